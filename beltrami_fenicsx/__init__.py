@@ -1,0 +1,61 @@
+"""Solve linear elasticity for the stress itself, with FEniCSx."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from . import forms
+from .errors import ConvergenceError, MeshWarning, StressWarning
+from .forms import PlaneStrain, PlaneStress, Solid
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .domain.conditions import Dirichlet, Neumann
+    from .domain.domain import Domain
+    from .domain.generators import box, mapped, rectangle
+    from .domain.readers import read_mesh
+    from .problems.stress import StressProblem
+    from .results.solution import Solution
+    from .runtime.progress import set_progress
+
+# Loaded on first use, so that the forms work where there is no DOLFINx.
+_DRIVER = {
+    "domain.conditions": ("Dirichlet", "Neumann"),
+    "domain.domain": ("Domain",),
+    "domain.generators": ("box", "mapped", "rectangle"),
+    "domain.readers": ("read_mesh",),
+    "problems.stress": ("StressProblem",),
+    "results.solution": ("Solution",),
+    "runtime.progress": ("set_progress",),
+}
+
+__all__ = [
+    "ConvergenceError",
+    "Dirichlet",
+    "Domain",
+    "MeshWarning",
+    "Neumann",
+    "PlaneStrain",
+    "PlaneStress",
+    "Solid",
+    "Solution",
+    "StressProblem",
+    "StressWarning",
+    "__version__",
+    "box",
+    "forms",
+    "mapped",
+    "read_mesh",
+    "rectangle",
+    "set_progress",
+]
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _DRIVER.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,54 @@
+"""Materials, tensor calculus and variational forms. Plain UFL: no DOLFINx and no PETSc."""
+
+from .arguments import as_stress
+from .calculus import Anti, Curl, Inc, Rot, airy, axl, hess, rot, rot_Rot
+from .displacement import displacement_energy, displacement_forms, displacement_stress
+from .invariants import full_stress, mean_stress, principal_stresses, von_mises
+from .materials import Material, PlaneStrain, PlaneStress, Solid
+from .stress import (
+    bilinear_form,
+    energy_functional,
+    linear_form,
+    neumann_flux,
+    stress_forms,
+    trace_forms,
+)
+from .stress_functions import airy_stress, beltrami_stress, maxwell_stress, morera_stress
+from .variants import coefficients, critical_omega, default_omega
+
+__all__ = [
+    "Anti",
+    "Curl",
+    "Inc",
+    "Material",
+    "PlaneStrain",
+    "PlaneStress",
+    "Rot",
+    "Solid",
+    "airy",
+    "airy_stress",
+    "as_stress",
+    "axl",
+    "beltrami_stress",
+    "bilinear_form",
+    "coefficients",
+    "critical_omega",
+    "default_omega",
+    "displacement_energy",
+    "displacement_forms",
+    "displacement_stress",
+    "energy_functional",
+    "full_stress",
+    "hess",
+    "linear_form",
+    "maxwell_stress",
+    "mean_stress",
+    "morera_stress",
+    "neumann_flux",
+    "principal_stresses",
+    "rot",
+    "rot_Rot",
+    "stress_forms",
+    "trace_forms",
+    "von_mises",
+]

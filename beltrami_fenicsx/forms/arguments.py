@@ -1,0 +1,102 @@
+"""Test and trial functions, data and measures, in the shape that the forms need."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import ufl
+from ufl.classes import Expr
+
+from .calculus import require_shape
+
+Data: TypeAlias = Any
+"""A UFL expression, a number or an array."""
+
+BoundaryData: TypeAlias = Sequence[tuple[Data, ufl.Measure]]
+
+KAPPA_IS_NO_TRACTION = (
+    "The Neumann flux kappa is a d x d tensor of stress gradients; it is not a traction. "
+    "Build it with forms.neumann_flux, or use LoadProblem with Traction for surface forces."
+)
+
+
+def stored_components(dim: int) -> list[tuple[int, int]]:
+    """Indices of the independent components, in Basix's order: xx, xy, yy, xz, yz, zz."""
+    return [(i, j) for j in range(dim) for i in range(j + 1)]
+
+
+def as_stress(field: Expr) -> Expr:
+    """The symmetric tensor of a vector with 3 (2D) or 6 (3D) entries; a tensor as it is.
+
+    The entries are xx, xy, yy, xz, yz, zz, as in a symmetric element.
+    """
+    require_shape("The stress", field, (2, 2), (3, 3), (3,), (6,))
+    if len(field.ufl_shape) == 2:
+        return field
+    dim = 2 if field.ufl_shape == (3,) else 3
+    slot = stored_components(dim).index
+    return ufl.as_matrix(
+        [[field[slot((min(i, j), max(i, j)))] for j in range(dim)] for i in range(dim)]
+    )
+
+
+def as_expression(name: str, data: Data, shape: tuple[int, ...]) -> Expr:
+    """``data`` as UFL of the given shape. None and 0 stand for zero in any shape."""
+    if data is None or (isinstance(data, int | float) and data == 0):
+        return ufl.zero(*shape)
+    if isinstance(data, np.ndarray):
+        data = data.tolist()
+    if isinstance(data, list | tuple):
+        data = ufl.as_tensor(data)
+    expression = ufl.as_ufl(data)
+    require_shape(name, expression, shape)
+    for leaf in ufl.corealg.traversal.traverse_unique_terminals(expression):
+        if isinstance(leaf, ufl.classes.RealValue) and not math.isfinite(float(leaf)):
+            raise ValueError(f"{name} contains NaN or infinity; give finite values.")
+    return expression
+
+
+def mesh_of(expression: Expr) -> ufl.Mesh:
+    """The UFL mesh that an expression lives on."""
+    return ufl.domain.extract_unique_domain(expression)
+
+
+def element_degree(field: Expr) -> int:
+    """The highest Lagrange degree among the functions in ``field``."""
+    elements = ufl.algorithms.extract_elements(field)
+    return max((element.embedded_subdegree for element in elements), default=3)
+
+
+def stiffness_degree(mesh: ufl.Mesh, degree: int) -> int:
+    """Quadrature degree for a product of two gradients; UFL's estimate is far too high."""
+    return 2 * degree - 2 if mesh.is_piecewise_linear_simplex_domain() else 2 * degree
+
+
+def with_degree(measure: ufl.Measure | None, field: Expr, degree: int) -> ufl.Measure:
+    """``measure`` (dx by default) on the mesh of ``field``, with a quadrature degree.
+
+    A degree that the caller has already set is kept.
+    """
+    measure = ufl.dx if measure is None else measure
+    metadata = {"quadrature_degree": degree, **measure.metadata()}
+    return measure.reconstruct(domain=measure.ufl_domain() or mesh_of(field), metadata=metadata)
+
+
+def stiffness_measure(measure: ufl.Measure | None, test: Expr) -> ufl.Measure:
+    """The measure for a product of the gradients of test and trial function."""
+    return with_degree(measure, test, stiffness_degree(mesh_of(test), element_degree(test)))
+
+
+def load_measure(measure: ufl.Measure | None, test: Expr) -> ufl.Measure:
+    """The measure for data times a test function."""
+    return with_degree(measure, test, 2 * element_degree(test) + 2)
+
+
+def linear_in(test: Expr, form: ufl.Form, dx: ufl.Measure) -> ufl.Form:
+    """``form``, or a zero load that can still be assembled if UFL has simplified it away."""
+    if ufl.algorithms.expand_derivatives(form).integrals():
+        return form
+    # UFL cannot decide a comparison with the coordinates, so it keeps the test function.
+    x = ufl.SpatialCoordinate(mesh_of(test))[0]
+    return ufl.conditional(ufl.lt(x, x), 1.0, 0.0) * test[(0,) * len(test.ufl_shape)] * dx

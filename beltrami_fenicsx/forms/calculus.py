@@ -1,0 +1,69 @@
+"""Tensor calculus in the notation of Sky and Zilian. Capitalised operators act on each row."""
+
+import ufl
+from ufl.classes import Expr
+
+
+def require_shape(name: str, value: Expr, *shapes: tuple[int, ...]) -> None:
+    """Raise unless ``value`` has one of ``shapes``."""
+    if value.ufl_shape not in shapes:
+        wanted = " or ".join(map(str, shapes))
+        raise ValueError(f"{name} has shape {value.ufl_shape}; give it shape {wanted}.")
+
+
+def hess(scalar: Expr) -> Expr:
+    """hess λ = D∇λ."""
+    require_shape("The argument of hess", scalar, ())
+    return ufl.grad(ufl.grad(scalar))
+
+
+def Curl(tensor: Expr) -> Expr:
+    """(Curl T)_ij = ε_jkl ∂_k T_il."""
+    require_shape("The argument of Curl", tensor, (3, 3))
+    # Differentiating the whole tensor first lets single entries be constant.
+    slope, turns = ufl.grad(tensor), ((1, 2), (2, 0), (0, 1))
+    return ufl.as_matrix([[slope[i, n, m] - slope[i, m, n] for m, n in turns] for i in range(3)])
+
+
+def Inc(tensor: Expr) -> Expr:
+    """(Inc T)_ij = ε_ikl ε_jmn ∂_k ∂_m T_ln, which vanishes for a compatible strain."""
+    return Curl(Curl(tensor).T).T
+
+
+def rot(vector: Expr) -> Expr:
+    """rot v = ∂_x v_y − ∂_y v_x."""
+    require_shape("The argument of rot", vector, (2,))
+    return ufl.grad(vector)[1, 0] - ufl.grad(vector)[0, 1]
+
+
+def Rot(tensor: Expr) -> Expr:
+    """(Rot T)_i = ∂_x T_iy − ∂_y T_ix."""
+    require_shape("The argument of Rot", tensor, (2, 2))
+    slope = ufl.grad(tensor)
+    return ufl.as_vector([slope[i, 1, 0] - slope[i, 0, 1] for i in range(2)])
+
+
+def rot_Rot(tensor: Expr) -> Expr:
+    """The planar incompatibility, rot Rot T."""
+    return rot(Rot(tensor))
+
+
+def airy(scalar: Expr) -> Expr:
+    """airy φ = [[φ_yy, −φ_xy], [−φ_xy, φ_xx]]: the stress of an Airy function."""
+    second = hess(scalar)
+    require_shape("The Hessian of an Airy function", second, (2, 2))
+    return ufl.tr(second) * ufl.Identity(2) - second
+
+
+def Anti(vector: Expr) -> Expr:
+    """The skew tensor with (Anti a) v = a × v."""
+    require_shape("The argument of Anti", vector, (3,))
+    x, y, z = (vector[i] for i in range(3))
+    return ufl.as_matrix([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+
+
+def axl(tensor: Expr) -> Expr:
+    """The axial vector of the skew part of a tensor: axl Anti a = a."""
+    require_shape("The argument of axl", tensor, (3, 3))
+    skew = ufl.skew(tensor)
+    return ufl.as_vector([skew[2, 1], skew[0, 2], skew[1, 0]])
