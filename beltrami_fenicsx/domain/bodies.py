@@ -1,0 +1,50 @@
+"""The connected bodies of a distributed mesh."""
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.common import IndexMap
+from dolfinx.mesh import Mesh
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..runtime.parallel import Array
+from . import geometry
+
+
+def linked_sets(mesh: Mesh, members: Array, index_map: IndexMap) -> tuple[int, Array]:
+    """Group the rows of ``members`` that are linked by common entities. Collective.
+
+    Returns:
+        The number of groups over all ranks, and the group of each row.
+    """
+    size = index_map.size_local + index_map.num_ghosts
+    pieces = _components(np.repeat(members[:, 0], members.shape[1]), members.ravel(), size)
+    used, piece_of_row = np.unique(pieces[members[:, 0]], return_inverse=True)
+    counts = mesh.comm.allgather(len(used))
+    offset = sum(counts[: mesh.comm.rank])
+
+    # Pieces on different ranks join where they hold the same entity.
+    ghosted = np.concatenate(mesh.comm.allgather(index_map.ghosts))
+    entities = np.unique(members).astype(np.int32)
+    numbers = index_map.local_to_global(entities)
+    shared = np.isin(numbers, ghosted)
+    links = np.column_stack([offset + np.searchsorted(used, pieces[entities]), numbers])[shared]
+    piece, number = np.concatenate(mesh.comm.allgather(links)).T
+    hubs, hub = np.unique(number, return_inverse=True)
+    joined = _components(piece, sum(counts) + hub, sum(counts) + len(hubs))[: sum(counts)]
+    return len(np.unique(joined)), joined[offset + piece_of_row]
+
+
+def _components(first: Array, second: Array, size: int) -> Array:
+    graph = coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
+def bodies_of_nodes(space: fem.FunctionSpace) -> tuple[int, Array]:
+    """The number of separate bodies, and the body of each owned node. Collective."""
+    mesh, index_map = space.mesh, space.dofmap.index_map
+    vertices = geometry.adjacent(mesh, mesh.topology.dim, 0)
+    count, body_of_cell = linked_sets(mesh, vertices, mesh.topology.index_map(0))
+    body = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=int)
+    body[space.dofmap.list] = body_of_cell[:, None]
+    return count, body[: index_map.size_local]

@@ -1,0 +1,97 @@
+"""A mesh with named groups of facets, edges and points."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from dolfinx.mesh import Mesh, MeshTags
+
+from ..runtime.parallel import Array
+from .validity import require_untangled
+
+Label: TypeAlias = str | int
+Group: TypeAlias = Mapping[int, Array]
+"""Indices of this rank's mesh entities, by dimension."""
+
+CELL_TYPES = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
+
+
+class Domain:
+    """A DOLFINx mesh and its named parts. Creating one is collective.
+
+    Args:
+        mesh: A 2D or 3D mesh of one cell type.
+        groups: For each name or integer tag, the local entity indices by dimension, as in
+            ``{"left": {1: facets}}``. Groups may overlap. All ranks give the same labels.
+    """
+
+    def __init__(self, mesh: Mesh, groups: Mapping[Label, Group] | None = None) -> None:
+        if mesh.topology.cell_name() not in CELL_TYPES:
+            raise ValueError(
+                f"Cells of type {mesh.topology.cell_name()} are not supported; "
+                f"use one of {', '.join(CELL_TYPES)}."
+            )
+        if mesh.geometry.dim != mesh.topology.dim:
+            raise ValueError(
+                "The mesh is a surface in 3D. Create a planar mesh with gdim=2, or open its file "
+                "with read_mesh, which drops the third coordinate of a flat mesh."
+            )
+        if mesh.geometry.x.dtype != np.float64:
+            raise ValueError("The mesh is in single precision; create it with dtype=np.float64.")
+        require_untangled(mesh)
+        self.mesh = mesh
+        self.groups: dict[Label, Group] = dict(groups or {})
+
+    @classmethod
+    def from_tags(
+        cls, mesh: Mesh, *tags: MeshTags, names: Mapping[str, tuple[int, int]] | None = None
+    ) -> "Domain":
+        """A domain from DOLFINx mesh tags. ``names`` maps a name to (dimension, tag)."""
+        tagged = {
+            (entities.dim, int(value)): entities.find(value)
+            for entities in tags
+            for value in np.unique(np.concatenate(mesh.comm.allgather(np.unique(entities.values))))
+        }
+        groups: dict[Label, Group] = {
+            tag: {dim: tagged[dim, tag]}
+            for dim, tag in sorted(tagged, key=lambda key: tag_priority(key[0], mesh.topology.dim))
+        }
+        for name, (dim, tag) in (names or {}).items():
+            groups[name] = {dim: tagged.get((dim, tag), np.zeros(0, dtype=np.int32))}
+        return cls(mesh, groups)
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return self.mesh.topology.dim
+
+    @property
+    def boundary_names(self) -> list[Label]:
+        """The names, then the integer tags, of the groups of facets, edges or points."""
+        labels = [label for label, group in self.groups.items() if set(group) != {self.dim}]
+        return sorted(labels, key=lambda label: (isinstance(label, int), label))
+
+    def __repr__(self) -> str:
+        cells = self.mesh.topology.index_map(self.dim).size_global
+        return f"<Domain: {cells} {self.mesh.topology.cell_name()} cells, {self.boundary_names}>"
+
+
+def tag_priority(dim: int, cell_dim: int) -> int:
+    """Where dimensions share a tag, facets outrank edges, then points, then cells."""
+    return -1 if dim == cell_dim else dim
+
+
+def as_domain(source: object) -> Domain:
+    """A `Domain` from itself, a DOLFINx mesh, or the ``MeshData`` of DOLFINx's Gmsh reader."""
+    if isinstance(source, Domain):
+        return source
+    if isinstance(source, Mesh):
+        return Domain(source)
+    mesh, names = getattr(source, "mesh", None), getattr(source, "physical_groups", None)
+    if not isinstance(mesh, Mesh) or names is None:
+        raise TypeError(
+            f"The domain must come from box, rectangle, mapped or read_mesh, or be a DOLFINx Mesh "
+            f"or MeshData, not {type(source).__name__}. Open a file with read_mesh(path)."
+        )
+    tags = [getattr(source, f"{kind}_tags") for kind in ("cell", "facet", "ridge", "peak")]
+    return Domain.from_tags(mesh, *(t for t in tags if t is not None), names=names)

@@ -1,0 +1,227 @@
+"""From the keys of ``boundaries`` to mesh entities. Everything here is collective."""
+
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Integral
+from typing import TypeAlias
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from dolfinx.mesh import Mesh, meshtags
+
+from ..runtime.parallel import Array, anywhere, together
+from . import geometry
+from .conditions import Condition
+from .domain import Domain, Group, Label
+
+Marker: TypeAlias = Label | Callable[[Array], Array]
+Key: TypeAlias = Marker | tuple["Key", ...]
+
+_NO_ENTITIES = np.zeros(0, dtype=np.int32)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A condition with the owned entities it acts on, by dimension."""
+
+    label: str
+    condition: Condition
+    entities: Group
+    facets: Array
+
+    def nodes(self, space: fem.FunctionSpace) -> Array:
+        """The nodes of ``space`` on this part, ghosts included."""
+        topology = space.mesh.topology
+        marks = la.vector(space.dofmap.index_map)
+        for dim, entities in self.entities.items():
+            topology.create_connectivity(dim, topology.dim)
+            topology.create_connectivity(topology.dim, dim)
+            marks.array[fem.locate_dofs_topological(space, dim, entities, remote=False)] = 1
+        return _marked_on_any_rank(marks)
+
+
+def resolve(
+    domain: Domain,
+    boundaries: Mapping[Key, Condition],
+    *,
+    may_be_pointwise: Callable[[Condition], bool] = lambda condition: False,
+) -> list[Part]:
+    """The parts of the boundary that ``boundaries`` names."""
+    if not isinstance(boundaries, Mapping):
+        raise TypeError("boundaries must be a dict from markers to conditions.")
+    parts = []
+    for key, condition in boundaries.items():
+        if not isinstance(condition, Condition):
+            raise TypeError(
+                f"The value for boundary {_label(key)} must be a condition such as "
+                f"Dirichlet(stress), not {condition!r}."
+            )
+        entities = select(domain, key, pointwise=may_be_pointwise(condition))
+        parts.append(Part(_label(key), condition, entities, entities[domain.dim - 1]))
+    return parts
+
+
+def select(domain: Domain, key: Key, *, pointwise: bool = False) -> Group:
+    """The owned boundary facets of a key and, if ``pointwise``, its edges and vertices."""
+    groups = [_select_marker(domain, marker, pointwise) for marker in _markers(key)]
+    dims = sorted({domain.dim - 1}.union(*groups))
+    return {
+        dim: np.unique(np.concatenate([group.get(dim, _NO_ENTITIES) for group in groups]))
+        for dim in dims
+    }
+
+
+def require_disjoint(mesh: Mesh, parts: Sequence[Part]) -> None:
+    """Raise if a facet belongs to two of ``parts``."""
+    for index, first in enumerate(parts):
+        for second in parts[index + 1 :]:
+            place = _near(mesh, np.intersect1d(first.facets, second.facets))
+            if place is not None:
+                raise ValueError(
+                    f"Boundaries {first.label} and {second.label} overlap, so the facet near "
+                    f"{place} has two conditions. Give each facet one."
+                )
+
+
+def unmarked_facets(mesh: Mesh, parts: Sequence[Part]) -> Array:
+    """The owned boundary facets in none of ``parts``."""
+    marked = np.concatenate([_NO_ENTITIES, *(part.facets for part in parts)])
+    return np.setdiff1d(geometry.boundary_facets(mesh), marked)
+
+
+def require_covered(domain: Domain, parts: Sequence[Part]) -> None:
+    """Raise if a boundary facet has no condition."""
+    bare = unmarked_facets(domain.mesh, parts)
+    place = _near(domain.mesh, bare)
+    if place is None:
+        return
+    names = [
+        repr(label)
+        for label in domain.boundary_names
+        if anywhere(
+            domain.mesh.comm, np.isin(domain.groups[label].get(domain.dim - 1, ()), bare).any()
+        )
+    ]
+    raise ValueError(
+        f"{domain.mesh.comm.allreduce(len(bare))} boundary facets have no condition, such as the "
+        f"one near {place}{' (in ' + ', '.join(names) + ')' if names else ''}. Give every facet "
+        "Dirichlet or Neumann data; for free surfaces use LoadProblem."
+    )
+
+
+def facet_measure(mesh: Mesh, facet_sets: Sequence[Array]) -> ufl.Measure:
+    """A measure ds in which ds(k) covers the k-th of some disjoint sets of facets."""
+    facets = np.concatenate([_NO_ENTITIES, *facet_sets])
+    tags = np.repeat(np.arange(len(facet_sets), dtype=np.int32), list(map(len, facet_sets)))
+    order = np.argsort(facets)
+    marked = meshtags(mesh, mesh.topology.dim - 1, facets[order], tags[order])
+    return ufl.Measure("ds", domain=mesh, subdomain_data=marked)
+
+
+def _markers(key: Key) -> list[Marker]:
+    if not isinstance(key, tuple):
+        return [key]
+    if not key:
+        raise ValueError("An empty tuple matches no boundary; name at least one.")
+    return [marker for part in key for marker in _markers(part)]
+
+
+def _label(key: Key) -> str:
+    names = [getattr(marker, "__name__", None) or repr(marker) for marker in _markers(key)]
+    return names[0] if len(names) == 1 else f"({', '.join(names)})"
+
+
+def _near(mesh: Mesh, facets: Array) -> str | None:
+    return geometry.somewhere(mesh, geometry.entity_centres(mesh, mesh.topology.dim - 1, facets))
+
+
+def _marked_on_any_rank(marks: la.Vector) -> Array:
+    marks.scatter_reverse(la.InsertMode.add)
+    marks.scatter_forward()
+    return np.flatnonzero(marks.array).astype(np.int32)
+
+
+def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
+    mesh, facet_dim = domain.mesh, domain.dim - 1
+    if callable(marker):
+        given = _where(mesh, marker, pointwise)
+    else:
+        given = domain.groups[_known_label(domain, marker)]
+    found = {}
+    for dim in sorted(given):
+        mesh.topology.create_entities(dim)
+        index_map = mesh.topology.index_map(dim)
+        marks = la.vector(index_map)
+        marks.array[np.asarray(given[dim], dtype=np.int32)] = 1
+        entities = _marked_on_any_rank(marks)
+        if anywhere(mesh.comm, len(entities)):
+            found[dim] = entities[entities < index_map.size_local]
+
+    usable = {
+        dim: found[dim] for dim in found if dim == facet_dim or (pointwise and dim < facet_dim)
+    }
+    if not usable:
+        reason = (
+            "Check its coordinates and units; all vertices of a facet must satisfy a predicate."
+        )
+        if found:
+            kind = "cells" if domain.dim in found else "edges or points, where only supports act"
+            reason = f"It holds {kind}. Use one of {domain.boundary_names}."
+        raise ValueError(f"The marker {_label(marker)} matches no boundary facet. {reason}")
+    inside = np.setdiff1d(usable.get(facet_dim, _NO_ENTITIES), geometry.boundary_facets(mesh))
+    place = _near(mesh, inside)
+    if place is not None:
+        raise ValueError(
+            f"The marker {_label(marker)} holds facets inside the body, near {place}. "
+            "Conditions act on the boundary only; use a group without interior facets."
+        )
+    return usable
+
+
+def _where(mesh: Mesh, predicate: Callable[[Array], Array], pointwise: bool) -> Group:
+    """The entities all of whose vertices satisfy a predicate."""
+    x = mesh.geometry.x[geometry.vertex_nodes(mesh)]
+    with together(mesh.comm):
+        hit = np.asarray(predicate(x.T.copy())) if len(x) else np.zeros(0, dtype=bool)
+        if hit.dtype != bool or hit.shape not in ((), (len(x),)):
+            raise ValueError(
+                f"The marker {_label(predicate)} must return one True or False for each column of "
+                "x, as lambda x: np.isclose(x[0], 0) does."
+            )
+    hit, facet_dim = np.broadcast_to(hit, len(x)), mesh.topology.dim - 1
+    boundary = geometry.boundary_facets(mesh)
+    found = {facet_dim: boundary[hit[geometry.adjacent(mesh, facet_dim, 0)[boundary]].all(axis=1)]}
+    if pointwise:
+        for dim in range(facet_dim):
+            on_boundary = np.unique(geometry.adjacent(mesh, facet_dim, dim)[boundary])
+            found[dim] = on_boundary[hit[geometry.adjacent(mesh, dim, 0)[on_boundary]].all(axis=1)]
+        if not anywhere(mesh.comm, len(found[0])):
+            found[0] = np.flatnonzero(hit)
+    return found
+
+
+def _known_label(domain: Domain, label: object) -> Label:
+    if isinstance(label, bool) or not isinstance(label, str | Integral):
+        raise TypeError(
+            f"A boundary key is a name, an integer tag, a predicate on x or a tuple of these, "
+            f"not {label!r}."
+        )
+    label = label if isinstance(label, str) else int(label)
+    if label in domain.groups:
+        return label
+    folded = {known: _folded(known) for known in domain.groups}
+    alike = [known for known in folded if folded[known] == _folded(label)]
+    if len(alike) == 1:
+        return alike[0]
+    names = [name for name in domain.boundary_names if isinstance(name, str)]
+    close = alike or get_close_matches(str(label), names, n=1)
+    suggestion = f" Did you mean {close[0]!r}?" if close else ""
+    known = domain.boundary_names or "none; use a predicate such as lambda x: np.isclose(x[0], 0)"
+    raise ValueError(f"Unknown boundary marker {label!r}.{suggestion} Known markers: {known}.")
+
+
+def _folded(label: Label) -> str:
+    return unicodedata.normalize("NFKC", str(label)).strip().casefold()

@@ -1,0 +1,62 @@
+"""Mesh files as people save them."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from mpi4py import MPI
+
+from ...errors import MeshWarning
+from ...runtime.files import PathLike
+from ...runtime.parallel import together
+from ..domain import Domain
+from .distribute import cleaned, distributed
+from .raw import RawMesh
+
+_READERS = {
+    "gmsh": (".msh", ".msh2", ".msh4", ".gmsh"),
+}
+
+
+def read_mesh(path: PathLike, comm: MPI.Comm = MPI.COMM_WORLD) -> Domain:
+    """Open a mesh file with its named boundaries. Collective; rank 0 reads the file.
+
+    Raises:
+        FileNotFoundError: If there is no such file.
+        ValueError: If the file is damaged, or its cells are tangled or unsupported.
+    """
+    path = Path(path).expanduser()
+    with together(comm), naming(path):
+        clean = cleaned(read_raw(path)) if comm.rank == 0 else None
+    with naming(path):
+        domain = distributed(clean, comm)
+    for notice in comm.bcast(clean.notices if clean else None):
+        warnings.warn(f"{path}: {notice}", MeshWarning, stacklevel=2)
+    return domain
+
+
+def read_raw(path: Path) -> RawMesh:
+    """The content of a file, by the reader that its suffix selects."""
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}; check its name and folder.")
+    for module, suffixes in _READERS.items():
+        if path.suffix.lower() in suffixes:
+            return import_module(f".{module}", __name__).read(path)
+    known = ", ".join(suffix for suffixes in _READERS.values() for suffix in suffixes)
+    raise ValueError(f"its suffix is not one of {known}")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong with a file's content into a ValueError that names the file."""
+    try:
+        yield
+    except (FileNotFoundError, PermissionError, ImportError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).rstrip(".")
+        if type(error) is not ValueError:
+            cause = f"it is damaged or truncated ({type(error).__name__}: {cause}); export it again"
+        raise ValueError(f"Cannot read {path}: {cause}.") from error

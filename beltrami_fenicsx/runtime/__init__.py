@@ -1,0 +1,24 @@
+"""What every part of the driver stands on: MPI, just-in-time compilation and progress."""
+
+from importlib import import_module
+
+_CURE = (
+    "On Linux x86-64 with Python 3.12 or newer, install this package with its solver extra: "
+    'pip install ".[solver]" in its source folder. Elsewhere, install DOLFINx 0.11 with PETSc '
+    "from conda-forge (fenics-dolfinx) or Spack. beltrami_fenicsx.forms works without it."
+)
+
+
+def _load_stack() -> None:
+    try:
+        # mpi4py must come first: it loads the MPI library that the other two link against.
+        _, dolfinx, petsc = map(import_module, ("mpi4py.MPI", "dolfinx", "petsc4py.PETSc"))
+    except (ImportError, RuntimeError) as error:
+        raise ImportError(f"The driver needs DOLFINx and PETSc ({error}). {_CURE}") from error
+    if tuple(map(int, dolfinx.__version__.split(".")[:2])) < (0, 11):
+        raise ImportError(f"DOLFINx {dolfinx.__version__} is too old for the driver. {_CURE}")
+    if petsc.ScalarType.__name__ != "float64":
+        raise ImportError(f"The driver needs PETSc built for real double precision. {_CURE}")
+
+
+_load_stack()

@@ -1,0 +1,183 @@
+"""Just-in-time compilation, tuned for this CPU and safe in a shared or interrupted cache."""
+
+import ctypes
+import fcntl
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from dolfinx import fem, jit
+from dolfinx.mesh import EntityMap, Mesh
+from ufl.classes import Expr
+
+from .files import replacing
+from .parallel import Array, together
+from .progress import report
+
+# Reassociation lets sums vectorise. -ffast-math would also compile NaN away, so it stays off.
+_PORTABLE_FLAGS = (
+    "-O3",
+    "-g0",
+    "-ffp-contract=fast",
+    "-fassociative-math",
+    "-fno-signed-zeros",
+    "-fno-trapping-math",
+    "-fno-math-errno",
+)
+# By default FFCx rounds basis values within 1e-6 of one, which would cap the accuracy.
+_EXACT_TABLES = {"table_rtol": 1e-12, "table_atol": 1e-12}
+_CPU_FIELDS = ("vendor_id", "cpu family", "model", "flags", "Features", "CPU part")
+
+
+@cache
+def cpu_fingerprint() -> str | None:
+    """A short name for this CPU's instruction set; None where it cannot be told."""
+    if platform.machine() not in ("x86_64", "aarch64"):
+        return None
+    try:
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+    except OSError:
+        return None
+    described = sorted({line for line in lines if line.partition(":")[0].strip() in _CPU_FIELDS})
+    return hashlib.sha256("\n".join(described).encode()).hexdigest()[:12] if described else None
+
+
+def compile_flags() -> list[str]:
+    """C flags for this machine. They are part of every cache key, so they name the CPU."""
+    cpu = cpu_fingerprint()
+    return [*_PORTABLE_FLAGS, *(["-march=native", f"-DBELTRAMI_CPU_{cpu}"] if cpu else [])]
+
+
+class Compiler:
+    """Compiles forms and expressions for one mesh. All methods are collective."""
+
+    def __init__(self, mesh: Mesh, jit_options: Mapping[str, Any] | None = None) -> None:
+        self.mesh = mesh
+        self.comm: MPI.Comm = mesh.comm
+        self.options: dict[str, Any] = {"cffi_extra_compile_args": compile_flags(), "timeout": 300}
+        self.options |= jit_options or {}
+        # A folder of our own, because unfinished files are swept from it.
+        self.cache_dir: Path = jit.get_options(self.options)["cache_dir"] / "beltrami"
+        self.options["cache_dir"] = self.cache_dir
+        self._announced = False
+
+    def form(
+        self, form: ufl.Form, entity_maps: Sequence[EntityMap] = (), **ffcx_options: str
+    ) -> fem.Form:
+        """``fem.form`` with this package's options."""
+        with self._using_cache():
+            return fem.form(
+                form,
+                form_compiler_options=_EXACT_TABLES | ffcx_options,
+                jit_options=self.options,
+                entity_maps=list(entity_maps),
+            )
+
+    def evaluator(self, expression: Expr, points: Array) -> Callable[[Array], Array]:
+        """A local function from cells to the values (cells, points, *shape) of ``expression``."""
+        shape = expression.ufl_shape
+        # An expression that simplifies to a constant forgets its mesh, so a coordinate rides along.
+        entries = [*(expression[i] for i in np.ndindex(shape)), ufl.SpatialCoordinate(self.mesh)[0]]
+        with self._using_cache():
+            compiled = fem.Expression(
+                ufl.as_vector(entries),
+                np.ascontiguousarray(points),
+                comm=self.comm,
+                form_compiler_options=_EXACT_TABLES,
+                jit_options=self.options,
+                dtype=np.float64,
+            )
+
+        def evaluate(cells: Array) -> Array:
+            values = compiled.eval(self.mesh, cells)[..., :-1] if len(cells) else np.zeros(0)
+            return values.reshape(len(cells), len(points), *shape)
+
+        return evaluate
+
+    def library(self, source: str, **macros: int) -> ctypes.CDLL:
+        """A shared library from C ``source``."""
+        command = [
+            *shlex.split(os.environ.get("CC", "cc")),
+            *self.options["cffi_extra_compile_args"],
+            *(f"-D{name}={value}" for name, value in macros.items()),
+            *("-shared", "-fPIC", "-x", "c", "-"),
+        ]
+        key = hashlib.sha256(repr((command, source, platform.machine())).encode()).hexdigest()
+        path = self.cache_dir / f"kernel_{key[:32]}.so"
+        # The other ranks find rank 0's library, unless their CPU or their cache is another.
+        for my_turn in (self.comm.rank == 0, True):
+            with together(self.comm):
+                if my_turn and not path.exists():
+                    self._announce()
+                    _build(command, source, path)
+        return ctypes.CDLL(str(path))
+
+    @contextmanager
+    def _using_cache(self) -> Iterator[None]:
+        """Hold the cache while something is compiled or loaded, and say if that takes a while."""
+        with ExitStack() as stack:
+            with together(self.comm):
+                if self.comm.rank == 0:
+                    stack.enter_context(_swept_and_held(self.cache_dir))
+            if self.comm.rank == 0 and not self._announced:
+                notice = threading.Timer(0.3, self._announce_if_compiling)
+                notice.start()
+                stack.callback(notice.cancel)
+            yield
+
+    def _announce_if_compiling(self) -> None:
+        if _unfinished(self.cache_dir):
+            self._announce()
+
+    def _announce(self) -> None:
+        if not self._announced and self.comm.rank == 0:
+            self._announced = True
+            report(MPI.COMM_SELF, "compiling kernels; later runs take them from the cache")
+
+
+def _build(command: list[str], source: str, path: Path) -> None:
+    with replacing(path) as scratch:
+        run = subprocess.run(
+            [*command, "-o", scratch], input=source, text=True, capture_output=True, check=False
+        )
+        if run.returncode:
+            raise RuntimeError(f"{command[0]} failed; set CC to GCC or Clang.\n{run.stderr}")
+
+
+def _unfinished(cache_dir: Path) -> list[Path]:
+    names = {path.name for path in cache_dir.iterdir()}
+    return [cache_dir / n for n in names if n.endswith(".c") and f"{n}.cached" not in names]
+
+
+@contextmanager
+def _swept_and_held(cache_dir: Path) -> Iterator[None]:
+    """FFCx waits on the source file that a killed compile leaves; remove it if nobody compiles."""
+    try:
+        cache_dir.mkdir(parents=True, exist_ok=True)
+        lock = (cache_dir / "lock").open("a+")
+    except OSError as error:
+        raise OSError(
+            f"Cannot write the compile cache {cache_dir} ({error.strerror}); "
+            "set XDG_CACHE_HOME to a writable folder."
+        ) from None
+    with lock:
+        # Fails if another run is compiling, or on a file system without locks.
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            for path in _unfinished(cache_dir):
+                path.unlink()
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_SH)
+        yield

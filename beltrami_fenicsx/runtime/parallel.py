@@ -1,0 +1,80 @@
+"""Keeping MPI ranks in step. Everything here is collective."""
+
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
+from typing import Any, TypeAlias, TypeVar
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import ThreadpoolController
+
+Array: TypeAlias = NDArray[Any]
+T = TypeVar("T")
+
+
+@contextmanager
+def together(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on every rank what the block raises on any. The block must not communicate."""
+    try:
+        yield
+    except Exception as error:
+        comm.allgather(_portable(error))
+        raise
+    for remote in comm.allgather(None):
+        if remote is not None:
+            raise remote
+
+
+def _portable(error: Exception) -> Exception:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def on_root(comm: MPI.Comm, job: Callable[[], T]) -> T:
+    """Run ``job`` on rank 0, and give its result or its error to every rank."""
+    with together(comm):
+        result = job() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
+def total(comm: MPI.Comm, values: ArrayLike) -> Array:
+    """The sum of an array over the ranks."""
+    return comm.allreduce(np.asarray(values))
+
+
+def anywhere(comm: MPI.Comm, condition: object) -> bool:
+    """Whether ``condition`` holds on some rank."""
+    return comm.allreduce(bool(condition), MPI.LOR)
+
+
+def largest(comm: MPI.Comm, values: ArrayLike) -> float:
+    """The maximum of non-negative values over the ranks; zero if there are none."""
+    return comm.allreduce(float(np.asarray(values).max(initial=0.0)), MPI.MAX)
+
+
+def first_row(comm: MPI.Comm, rows: Array) -> Array | None:
+    """One of the rows that the ranks hold, the same for all; None if none has any."""
+    found = np.concatenate(comm.allgather(rows[:1]))
+    return found[0] if len(found) else None
+
+
+def gather_rows(comm: MPI.Comm, rows: Array) -> Array:
+    """All ranks' rows on rank 0, in rank order; no rows on the others."""
+    parts = comm.gather(rows)
+    return np.concatenate(parts) if parts else rows[:0]
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """One BLAS thread a rank under MPI, where the ranks already fill the cores."""
+    return _thread_pools().limit(limits=1) if MPI.COMM_WORLD.size > 1 else nullcontext()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,40 @@
+"""Progress messages, on the standard error of rank 0."""
+
+import os
+import sys
+import time
+
+from mpi4py import MPI
+
+_SECONDS_BETWEEN_REPORTS = 2.0
+_enabled = os.environ.get("BELTRAMI_QUIET", "") in ("", "0")
+
+
+def set_progress(enabled: bool) -> None:
+    """Show or silence progress messages. ``BELTRAMI_QUIET=1`` silences them from the start.
+
+    Warnings are not affected.
+    """
+    global _enabled
+    _enabled = enabled
+
+
+def report(comm: MPI.Comm, message: str) -> None:
+    """Print a line of progress."""
+    if _enabled and comm.rank == 0:
+        print(f"beltrami: {message}", file=sys.stderr, flush=True)
+
+
+class Ticker:
+    """Reports on a task every few seconds, so a quick task says nothing."""
+
+    def __init__(self, comm: MPI.Comm, task: str) -> None:
+        self._comm, self._task = comm, task
+        self._start = self._last = time.monotonic()
+
+    def tick(self, state: str) -> None:
+        """Print ``state`` if the last report is old enough."""
+        now = time.monotonic()
+        if now - self._last >= _SECONDS_BETWEEN_REPORTS:
+            self._last = now
+            report(self._comm, f"{self._task}: {state} ({now - self._start:.0f} s)")
