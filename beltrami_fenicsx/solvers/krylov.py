@@ -1,0 +1,119 @@
+"""A PETSc Krylov solver with options of its own, progress reports and a checked result."""
+
+import uuid
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..runtime.parallel import Array
+from ..runtime.progress import Ticker
+
+Options = Mapping[str, Any]
+PetscObject = TypeVar("PetscObject", bound=PETSc.Object)
+
+_REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+
+
+def direct_options(definite: bool) -> dict[str, Any]:
+    """A factorisation inside a Krylov method, which checks it and refines it if need be."""
+    options: dict[str, Any] = {
+        "ksp_type": "cg" if definite else "gmres",
+        "ksp_rtol": 1e-11,
+        "ksp_max_it": 50,
+        "pc_type": "cholesky" if definite else "lu",
+    }
+    if PETSc.Sys.hasExternalPackage("mumps"):
+        options |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 60}
+    return options
+
+
+class Krylov(ExitStack):
+    """A KSP, and the PETSc objects and options that live as long as it does. Collective.
+
+    Use it in a ``with`` block: objects left to the garbage collector can hang an MPI run.
+    """
+
+    def __init__(self, comm: MPI.Comm, task: str) -> None:
+        super().__init__()
+        self.ksp = self.own(PETSc.KSP().create(comm))
+        self.iterations = 0
+        # Options leak between solvers that share a prefix.
+        self._prefix = comm.bcast(f"beltrami_{uuid.uuid4().hex[:12]}_")
+        self.ksp.setOptionsPrefix(self._prefix)
+        self._ticker = Ticker(comm, task)
+        self._solution: PETSc.Vec | None = None
+
+    def own(self, petsc_object: PetscObject) -> PetscObject:
+        """Destroy ``petsc_object`` together with this solver."""
+        self.callback(petsc_object.destroy)
+        return petsc_object
+
+    def configure(self, options: Options) -> None:
+        """Apply PETSc options, given without a prefix."""
+        database = PETSc.Options(self._prefix)
+        for name, value in options.items():
+            database[name] = value
+            self.callback(database.delValue, name)
+        try:
+            self.ksp.setFromOptions()
+        except PETSc.Error as error:
+            raise ValueError(
+                f"PETSc rejects the petsc_options; check their values.\n{error}"
+            ) from None
+        self.ksp.setMonitor(self._report)
+
+    def unused(self, options: Options) -> list[str]:
+        """Those of ``options`` that PETSc has never looked at."""
+        return [name for name in options if not PETSc.Options().used(self._prefix + name)]
+
+    def solve(self, load: Array) -> Array:
+        """The owned entries of the solution. A second call starts from the first one's result.
+
+        Raises:
+            ConvergenceError: If PETSc or the true residual says that this is no solution.
+        """
+        matrix = self.ksp.getOperators()[0]
+        if self._solution is None:
+            self._solution, self._load = map(self.own, matrix.createVecs())
+        else:
+            self.ksp.setInitialGuessNonzero(True)
+        self._load.array[:] = load
+        kernel = matrix.getNullSpace()
+        if kernel:
+            self.own(kernel).remove(self._load)
+        # PETSc has absolute thresholds, so it must not see the size of the user's units.
+        self._norm = self._load.normalize()
+        if self._norm == 0:
+            return np.zeros_like(load)
+        try:
+            self.ksp.solve(self._load, self._solution)
+        except PETSc.Error as error:
+            raise ConvergenceError(f"PETSc failed; check the petsc_options.\n{error}") from None
+        self.iterations += self.ksp.getIterationNumber()
+        self._require_convergence(matrix, self._solution)
+        return self._solution.array_r * self._norm
+
+    def _report(self, ksp: PETSc.KSP, iteration: int, residual: float) -> None:
+        self._ticker.tick(f"iteration {self.iterations + iteration}, residual {residual:.1e}")
+
+    def _require_convergence(self, matrix: PETSc.Mat, solution: PETSc.Vec) -> None:
+        work = self.own(matrix.getDiagonal())
+        work.pointwiseMult(work, solution)
+        round_off = min(1e-13 * work.norm(), 1e-3)
+        matrix.mult(solution, work)
+        work.axpy(-1.0, self._load)
+        residual, reason = work.norm(), self.ksp.getConvergedReason()
+        allowed = max(100 * self.ksp.rtol, 100 * self.ksp.atol, 1e-7, round_off)
+        if reason <= 0 or not residual <= min(allowed, 0.1):
+            raise ConvergenceError(
+                f"The linear solver ({self.ksp.getType()} with {self.ksp.getPC().getType()}) did "
+                f"not converge: {_REASONS.get(reason, reason)} after {self.iterations} iterations, "
+                f"with relative residual {residual:.1e}. Try solver='direct', a mesh with less "
+                "stretched cells, or other petsc_options such as a larger ksp_max_it."
+            )
