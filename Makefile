@@ -1,0 +1,21 @@
+# The active Python environment is used if it has DOLFINx; otherwise .venv is created.
+BIN := $(shell .ci/environment --locate)
+PYTHON := $(BIN)/python
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint setup
+
+demo: setup
+	$(PYTHON) demos/cube.py
+	$(PYTHON) demos/kirsch.py
+
+test: setup
+	$(PYTHON) -m pytest -q -n 2 --dist loadgroup
+
+lint: setup
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+setup:
+	@.ci/environment

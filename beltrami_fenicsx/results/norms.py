@@ -1,0 +1,86 @@
+"""Relative errors against a known stress."""
+
+from collections.abc import Callable, Iterable
+
+import basix
+import numpy as np
+import ufl
+from dolfinx.mesh import Mesh
+
+from ..domain import geometry
+from ..domain.fields import Field, FieldLike
+from ..domain.values import require_finite
+from ..runtime.compiler import Compiler
+from ..runtime.parallel import Array, together, total
+from .quantities import quantity
+from .state import StressState, in_cells
+
+_Comparison = Callable[[Array], Iterable[Iterable[Array]]]
+
+
+def squared_norms(mesh: Mesh, rule: tuple[Array, Array], compare: _Comparison) -> Array:
+    """∫ |computed − exact|² and ∫ |exact|², for each pair that ``compare`` gives on some cells."""
+    sums: Array = np.zeros(())
+    for cells in geometry.batches(mesh, len(rule[0])):
+        volumes = geometry.volume_weights(mesh, rule, cells)
+        sums = sums + np.array(
+            [
+                [np.tensordot(volumes, part**2, 2).sum() for part in (computed - exact, exact)]
+                for computed, exact in compare(cells)
+            ]
+        )
+    sums = total(mesh.comm, sums)
+    with together(mesh.comm):
+        require_finite("The exact stress", sums)
+    return sums
+
+
+def error_rule(state: StressState, degree: int | None) -> tuple[Array, Array]:
+    """Quadrature for errors; by default exact for a stress of three degrees above the space's."""
+    return basix.make_quadrature(
+        state.mesh.basix_cell(), 2 * state.degree + 6 if degree is None else degree
+    )
+
+
+def l2_norms(
+    state: StressState, exact: Field, names: Iterable[str], quadrature_degree: int | None
+) -> Array:
+    """`squared_norms` of the named quantities."""
+    functions = [quantity(name, state.material.dim) for name in names]
+    rule = error_rule(state, quadrature_degree)
+    exact_in = exact.sampler(rule[0])
+
+    def compare(cells: Array) -> list[tuple[Array, Array]]:
+        computed, known = (
+            in_cells(state, rule[0], cells, given) for given in (None, exact_in(cells))
+        )
+        return [(function(computed), function(known)) for function in functions]
+
+    return squared_norms(state.mesh, rule, compare)
+
+
+def stress_error(
+    state: StressState,
+    compiler: Compiler,
+    exact: FieldLike,
+    name: str,
+    norm: str,
+    relative: bool,
+    quadrature_degree: int | None,
+) -> float:
+    """See `Solution.error`."""
+    if norm not in ("L2", "H1") or (norm == "H1" and name != "stress"):
+        raise ValueError("norm must be 'L2', or 'H1' for the quantity 'stress'.")
+    field = Field("The exact stress", exact, state.stress.ufl_shape, compiler)
+    error, size = l2_norms(state, field, [name], quadrature_degree)[0]
+    if norm == "H1":
+        rule = error_rule(state, quadrature_degree)
+        both = ufl.as_tensor([state.stress, field.in_cells(state.degree + 2)])
+        gradients = compiler.evaluator(ufl.grad(both), rule[0])
+        sums = squared_norms(state.mesh, rule, lambda cells: [np.moveaxis(gradients(cells), 2, 0)])
+        error, size = error + sums[0, 0], size + sums[0, 1]
+    if relative and size == 0:
+        raise ValueError(
+            f"The exact {name} is zero, so no relative error exists; use relative=False."
+        )
+    return float(np.sqrt(error / size if relative else error))

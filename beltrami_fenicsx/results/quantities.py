@@ -1,0 +1,59 @@
+"""The named quantities that a solution gives, from arrays of 3 × 3 stresses."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..forms import Material
+from ..runtime.parallel import Array
+
+
+def padded(stress: Array, material: Material, temperature: Array | None) -> Array:
+    """The 3 × 3 tensors of ``stress`` (..., d, d), with σzz of a planar model."""
+    if material.dim == 3:
+        return stress
+    full = np.zeros((*stress.shape[:-2], 3, 3))
+    full[..., :2, :2] = stress
+    full[..., 2, 2] = material.out_of_plane_stress(
+        stress[..., 0, 0] + stress[..., 1, 1], temperature
+    )
+    return full
+
+
+def _mean(full: Array) -> Array:
+    return np.einsum("...ii->...", full) / 3
+
+
+def _von_mises(full: Array) -> Array:
+    deviator = full - _mean(full)[..., None, None] * np.eye(3)
+    return np.sqrt(1.5 * np.einsum("...ij,...ij->...", deviator, deviator))
+
+
+def _principal(full: Array) -> Array:
+    return np.linalg.eigvalsh(full)[..., ::-1]
+
+
+def _component(name: str) -> Callable[[Array], Array]:
+    row, column = map("xyz".index, name)
+    return lambda full: full[..., row, column]
+
+
+SCALARS: dict[str, Callable[[Array], Array]] = {
+    "von_mises": _von_mises,
+    "mean_stress": _mean,
+    "max_principal": lambda full: _principal(full)[..., 0],
+    "min_principal": lambda full: _principal(full)[..., 2],
+    **{name: _component(name) for name in ("xx", "yy", "zz", "xy", "xz", "yz")},
+}
+
+
+def quantity(name: str, dim: int, *, scalar: bool = False) -> Callable[[Array], Array]:
+    """The function that takes 3 × 3 stresses to the quantity called ``name``."""
+    known = dict(SCALARS)
+    if not scalar:
+        known["stress"] = lambda full: full[..., :dim, :dim]
+        known["full_stress"] = lambda full: full
+        known["principal_stresses"] = _principal
+    if name not in known:
+        raise ValueError(f"Unknown quantity {name!r}; use one of {', '.join(known)}.")
+    return known[name]

@@ -1,0 +1,185 @@
+"""What solving a problem returns."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import basix
+import numpy as np
+from numpy.typing import ArrayLike
+from ufl.classes import Expr
+
+from .. import forms
+from ..domain import geometry
+from ..domain.domain import Domain
+from ..domain.fields import FieldLike
+from ..domain.values import require_finite
+from ..runtime.compiler import Compiler
+from ..runtime.files import PathLike
+from ..runtime.parallel import Array, together
+from . import norms, plots, quantities
+from .skin import skin
+from .state import StressState, at_points, in_cells
+from .vtu import write_vtu
+
+
+class Peak(NamedTuple):
+    """The value of largest magnitude, with its sign, and where it occurs."""
+
+    value: float
+    point: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution(StressState):
+    """A computed stress. All methods are collective, and return the same on every rank.
+
+    Attributes:
+        stress: The field; in UFL it is a d × d tensor.
+        material: The material, with the values it had when the problem was solved.
+        temperature: The temperature used, or None.
+        error_indicator: The estimated L² error of the stress on each cell.
+        domain: The mesh and its named boundaries.
+        error_estimate: The estimated L² error of the stress, relative to its norm.
+        equilibrium_residual: ‖Div σ + f‖ relative to √(‖Dσ‖² + ‖f‖² + ‖σ‖²/L²), with L the
+            diagonal of the body.
+        iterations: Krylov iterations taken for the stress.
+        solver: "direct", "multigrid", or "assembled" for the user's own preconditioner.
+        warnings: The text of each `StressWarning` that solving raised.
+    """
+
+    domain: Domain
+    error_estimate: float
+    equilibrium_residual: float
+    iterations: int
+    solver: str
+    warnings: tuple[str, ...]
+    _compiler: Compiler = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self.unknowns} unknowns, estimated error {self.error_estimate:.1e}>"
+
+    @property
+    def unknowns(self) -> int:
+        """The number of stress unknowns."""
+        dofmap = self.stress.function_space.dofmap
+        return dofmap.index_map.size_global * dofmap.index_map_bs
+
+    @property
+    def full_stress(self) -> Expr:
+        """The 3 × 3 stress as UFL, with σzz of a planar model."""
+        return forms.full_stress(self.stress, self.material, self.temperature)
+
+    @property
+    def von_mises(self) -> Expr:
+        """The von Mises stress as UFL."""
+        return forms.von_mises(self.full_stress)
+
+    @property
+    def mean_stress(self) -> Expr:
+        """A third of the trace of `full_stress`, as UFL."""
+        return forms.mean_stress(self.full_stress)
+
+    @property
+    def principal_stresses(self) -> Expr:
+        """The three principal stresses as UFL, largest first."""
+        return forms.principal_stresses(self.stress, self.material, self.temperature)
+
+    def at(
+        self, points: ArrayLike, quantity: str = "stress", *, tolerance: float | None = None
+    ) -> Array:
+        """Values at points, which must be the same on all ranks.
+
+        Args:
+            points: (n, d), or one point. Planar points may carry a third coordinate of zero.
+            quantity: "stress" gives (n, d, d), "full_stress" (n, 3, 3) and "principal_stresses"
+                (n, 3). The scalars are "von_mises", "mean_stress", "max_principal",
+                "min_principal", and the components "xx", "xy" and so on.
+            tolerance: How far outside the mesh a point may lie, in cells. By default 1e-6, or
+                0.002 for curved cells, which only approximate the true boundary.
+        """
+        dim, comm = self.material.dim, self.mesh.comm
+        with together(comm):
+            function, where = quantities.quantity(quantity, dim), _as_points(points, dim)
+        if len(set(comm.allgather(where.tobytes()))) > 1:
+            raise ValueError("The probe points differ between ranks; give all ranks the same ones.")
+        return function(at_points(self, where, tolerance))
+
+    def peak(self, quantity: str = "von_mises") -> Peak:
+        """The extreme of a scalar quantity, searched on 2p + 1 points a direction in each cell."""
+        function, mesh = quantities.quantity(quantity, 3, scalar=True), self.mesh
+        equispaced = basix.LatticeType.equispaced
+        lattice = basix.create_lattice(mesh.basix_cell(), 2 * self.degree, equispaced, True)
+        found = []
+        for cells in filter(len, geometry.batches(mesh, len(lattice))):
+            values = function(in_cells(self, lattice, cells))
+            cell, point = np.unravel_index(np.abs(values).argmax(), values.shape)
+            place = geometry.positions(mesh, lattice[[point]], cells[[cell]])[0, 0]
+            found.append(Peak(float(values[cell, point]), place[: self.material.dim]))
+        peaks = [peak for part in mesh.comm.allgather(found) for peak in part]
+        return max(peaks, key=lambda peak: abs(peak.value))
+
+    def error(
+        self,
+        exact: FieldLike,
+        quantity: str = "stress",
+        *,
+        norm: str = "L2",
+        relative: bool = True,
+        quadrature_degree: int | None = None,
+    ) -> float:
+        """The error in a quantity, given the exact stress.
+
+        Args:
+            exact: The exact d × d stress, as any kind of field.
+            quantity: As in `at`.
+            norm: "L2", or "H1" for the stress.
+            relative: Divide by the norm of the exact quantity.
+            quadrature_degree: 2p + 6 by default.
+        """
+        return norms.stress_error(
+            self, self._compiler, exact, quantity, norm, relative, quadrature_degree
+        )
+
+    def write(self, path: PathLike) -> None:
+        """Write a ``.vtu`` file for ParaView: the 3 × 3 stress, invariants and error indicator."""
+        if Path(path).suffix.lower() != ".vtu":
+            raise ValueError(f"Cannot write {path}; end the name in .vtu.")
+        write_vtu(self, Path(path))
+
+    def plot(
+        self,
+        quantity: str = "von_mises",
+        *,
+        screenshot: PathLike | None = None,
+        colormap: str = "viridis",
+        limits: tuple[float, float] | None = None,
+        edges: bool = True,
+    ) -> None:
+        """Draw a scalar quantity, or "error_indicator", on rank 0.
+
+        Args:
+            quantity: As in `at`.
+            screenshot: A PNG or JPEG file to write, which needs no screen; else a window opens.
+            colormap: A Matplotlib colour map.
+            limits: The ends of the colour scale; by default the range of what is drawn.
+            edges: Show the mesh.
+        """
+        surface = skin(self, quantity)
+        with together(self.mesh.comm):
+            if self.mesh.comm.rank == 0:
+                limits = limits or (surface.values.min(), surface.values.max())
+                title = quantity.replace("_", " ") if len(quantity) > 2 else f"stress {quantity}"
+                style = plots.Style(title, colormap, limits, edges)
+                plots.draw(surface, style, None if screenshot is None else Path(screenshot))
+
+
+def _as_points(points: ArrayLike, dim: int) -> Array:
+    given = np.asarray(points, dtype=float)
+    given = np.atleast_2d(given) if given.size else np.zeros((0, dim))
+    if given.ndim != 2 or given.shape[1] not in (dim, 3):
+        raise ValueError(f"Give the points as an array of shape (n, {dim}), not {given.shape}.")
+    require_finite("A probe point", given)
+    if given[:, dim:].any():
+        raise ValueError("A probe point is outside the mesh, which is planar; give z = 0.")
+    return np.pad(given, ((0, 0), (0, 3 - given.shape[1])))
