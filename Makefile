@@ -3,7 +3,7 @@ BIN := $(shell .ci/environment --locate)
 PYTHON := $(BIN)/python
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint setup
+.PHONY: demo test paper lint setup
 
 demo: setup
 	$(PYTHON) demos/cube.py
@@ -11,6 +11,9 @@ demo: setup
 
 test: setup
 	$(PYTHON) -m pytest -q -n 2 --dist loadgroup
+
+paper: setup
+	$(PYTHON) -m beltrami_fenicsx.studies.paper
 
 lint: setup
 	$(PYTHON) -m ruff check .

@@ -51,6 +51,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
+    if name == "studies":
+        return import_module(".studies", __name__)
     for module, names in _DRIVER.items():
         if name in names:
             return getattr(import_module(f".{module}", __name__), name)

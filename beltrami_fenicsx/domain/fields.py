@@ -13,7 +13,7 @@ from ..forms.arguments import stored_components
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array, largest, together
 from . import geometry
-from .probes import values_at_own_points
+from .probes import is_lagrange, unpacked, values_at_own_points
 from .values import call_on_points, describe, require_finite, require_symmetric
 
 FieldLike: TypeAlias = Any
@@ -146,6 +146,9 @@ class Field:
         if isinstance(self.expression, fem.Constant):
             value = self.expression.value
             return lambda cells: np.broadcast_to(value, (len(cells), *layout[1:]))
+        if isinstance(self.expression, fem.Function) and is_lagrange(self.expression):
+            function = self.expression
+            return lambda cells: unpacked(geometry.sample(function, points, cells), self.shape)
         if ufl.algorithms.extract_type(self.expression, ufl.classes.GeometricFacetQuantity):
             raise ValueError(
                 f"{self.name} depends on the facet normal, which has no value at a node or inside "

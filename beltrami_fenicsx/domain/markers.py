@@ -32,15 +32,16 @@ class Part:
     entities: Group
     facets: Array
 
-    def nodes(self, space: fem.FunctionSpace) -> Array:
-        """The nodes of ``space`` on this part, ghosts included."""
-        topology = space.mesh.topology
-        marks = la.vector(space.dofmap.index_map)
-        for dim, entities in self.entities.items():
-            topology.create_connectivity(dim, topology.dim)
-            topology.create_connectivity(topology.dim, dim)
-            marks.array[fem.locate_dofs_topological(space, dim, entities, remote=False)] = 1
-        return _marked_on_any_rank(marks)
+
+def nodes_on(space: fem.FunctionSpace, group: Group) -> Array:
+    """The nodes of ``space`` on some mesh entities, ghosts included."""
+    topology = space.mesh.topology
+    marks = la.vector(space.dofmap.index_map)
+    for dim, entities in group.items():
+        topology.create_connectivity(dim, topology.dim)
+        topology.create_connectivity(topology.dim, dim)
+        marks.array[fem.locate_dofs_topological(space, dim, entities, remote=False)] = 1
+    return _marked_on_any_rank(marks)
 
 
 def resolve(

@@ -30,6 +30,11 @@ def unpacked(stored: Array, shape: tuple[int, ...]) -> Array:
     return stored.reshape(*stored.shape[:-1], *shape)
 
 
+def is_lagrange(function: fem.Function) -> bool:
+    """Whether the function is a block of scalar Lagrange functions, continuous or not."""
+    return function.ufl_element().element_family == basix.ElementFamily.P
+
+
 def values_at(
     function: fem.Function, points: Array, name: str, tolerance: float | None = None
 ) -> Array:
@@ -66,8 +71,7 @@ def values_at(
 
 def values_at_own_points(function: fem.Function, points: Array, comm: MPI.Comm, name: str) -> Array:
     """`values_at` where each rank of ``comm`` asks for points of its own."""
-    element = function.function_space.ufl_element()
-    if element.is_mixed or element.is_quadrature or element.basix_element.value_size != 1:
+    if not is_lagrange(function):
         raise TypeError(f"{name} lives on another mesh; interpolate it into a Lagrange space.")
     parts = comm.allgather(points)
     start = sum(map(len, parts[: comm.rank]))

@@ -57,12 +57,16 @@ def linear_form(
     omega: Scalar | None = None,
     psi: Scalar | None = None,
     dx: ufl.Measure | None = None,
+    distributional: bool = True,
 ) -> ufl.Form:
     """l(τ) = −∫ Div τ·g1 + ∇tr τ·g2  +  ∫_N τ : (κ + g1⊗n) + tr τ g2·n.
 
     Here g1 = c1 f + t1 ∇θ and g2 = c2 f + t2 ∇θ. No derivative of f appears, so f may jump.
     The temperature must be continuous. ``neumann`` holds pairs of κ and its measure; list every
     part of the boundary that is not Dirichlet, also where κ = 0, because f acts there too.
+
+    ``distributional=False`` gives the same form before integration by parts, which is right for
+    a continuous f only: l(τ) = ∫ τ : sym Dg1 + tr τ div g2  +  ∫_N τ : κ.
     """
     tau = _stress_of(tau, material)
     k = coefficients(material, variant, omega=omega, psi=psi)
@@ -71,10 +75,14 @@ def linear_form(
     g1, g2 = k.c1 * f + k.t1 * heat, k.c2 * f + k.t2 * heat
     n, dx = ufl.FacetNormal(mesh_of(tau)), load_measure(dx, tau)
 
-    form = -(inner(g1, div(tau)) + inner(g2, grad(tr(tau)))) * dx
+    if distributional:
+        form = -(inner(g1, div(tau)) + inner(g2, grad(tr(tau)))) * dx
+        by_parts = inner(outer(g1, n), tau) + inner(dot(g2, n), tr(tau))
+    else:
+        form = (inner(_slope(g1), tau) + inner(tr(_slope(g2)), tr(tau))) * dx
+        by_parts = 0
     for kappa, ds in neumann:
-        flux = _flux_of(kappa, material.dim) + outer(g1, n)
-        form += (inner(flux, tau) + inner(dot(g2, n), tr(tau))) * load_measure(ds, tau)
+        form += (inner(_flux_of(kappa, material.dim), tau) + by_parts) * load_measure(ds, tau)
     return linear_in(tau, form, dx)
 
 
@@ -194,6 +202,12 @@ def thermal_gradient(material: Material, temperature: Data) -> Expr:
         return ufl.zero(material.dim)
     theta = ufl.as_ufl(material.theta(as_expression("The temperature", temperature, ())))
     return grad(theta) if ufl.domain.extract_domains(theta) else ufl.zero(material.dim)
+
+
+def _slope(vector: Expr) -> Expr:
+    return (
+        grad(vector) if ufl.domain.extract_domains(vector) else ufl.zero(len(vector), len(vector))
+    )
 
 
 def _stress_of(field: Expr, material: Material) -> Expr:

@@ -15,12 +15,13 @@ from ..domain.fields import Field, FieldLike
 from ..domain.values import require_degree
 from ..errors import StressWarning
 from ..forms import Material
-from ..forms.materials import Scalar, require_material
+from ..forms.materials import require_material
 from ..results.solution import Solution
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import single_threaded_blas, together
 from ..solvers.krylov import Options
 from ..solvers.linear import LinearSolver, SolverChoice
+from .constants import as_numbers
 from .residuals import Residuals
 
 # The relative residual is driven this far below the estimated error, but not into round-off.
@@ -77,24 +78,8 @@ class Problem:
         return Field(name, value, shape, self._compiler, hint)
 
     def _present_material(self) -> Material:
-        """The material with plain numbers, checked again because a constant may have changed."""
-        given = self.material
         with together(self._mesh.comm):
-            require_material(given, self._dim)
-            values = [
-                None if v is None else present_value(v) for v in (given.nu, given.E, given.alpha)
-            ]
-            return type(given)(*values)
-
-    def _as_constants(self, material: Material, *others: float) -> tuple[Material, list[Expr]]:
-        """The material and further numbers as UFL constants, so new values compile nothing.
-
-        One vector holds them all: UFL orders separate constants by their serial numbers, which
-        would change a form's signature from one problem to the next.
-        """
-        numbers = [material.nu, material.E or 1.0, material.alpha or 0.0, *others]
-        nu, modulus, alpha, *rest = fem.Constant(self._mesh, np.array(numbers, dtype=float))
-        return type(material)(nu, modulus, alpha), rest
+            return as_numbers(self.material)
 
     def _present_temperature(self) -> fem.Function | None:
         """The temperature, one degree above the stress so that its gradient is as accurate."""
@@ -137,6 +122,11 @@ class Problem:
         )
 
 
+def quadrature(degree: int | None) -> dict[str, int]:
+    """The metadata of a measure with the user's quadrature degree, or with none."""
+    return {} if degree is None else {"quadrature_degree": require_degree(degree)}
+
+
 def settled(solver: LinearSolver, assess: Callable[[], Residuals]) -> Residuals:
     """Iterate on until the algebraic error is well below the discretisation error."""
     residuals = assess()
@@ -145,14 +135,6 @@ def settled(solver: LinearSolver, assess: Callable[[], Residuals]) -> Residuals:
             break
         residuals = assess()
     return residuals
-
-
-def present_value(scalar: Scalar) -> float:
-    """The value of a number, a ``fem.Constant``, or an expression in such constants."""
-    if not isinstance(scalar, Expr):
-        return float(scalar)
-    constants = ufl.algorithms.extract_type(scalar, ufl.Constant)
-    return float(scalar((), {constant: constant.value for constant in constants}))
 
 
 def _require_continuous(temperature: FieldLike) -> None:

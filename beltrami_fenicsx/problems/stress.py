@@ -24,7 +24,8 @@ from ..solvers.constraints import Constraints
 from ..solvers.krylov import Options
 from ..solvers.linear import LinearSolver
 from ..solvers.system import Kind, LinearSystem, assemble_load, assemble_matrix
-from .base import Problem, present_value, settled
+from .base import Problem, quadrature, settled
+from .constants import as_constants, present_value
 from .residuals import Residuals, measure_residuals
 from .stability import diagnose
 
@@ -47,10 +48,13 @@ class StressProblem(Problem):
         variant: "stabilised", "symmetric" or, in 3D, "classical".
         omega: Stabilisation of the 3D stabilised variant; see `forms.coefficients`.
         psi: Weight in the planar symmetric variant.
+        quadrature_degree: For the integrals of the data; 2p + 2 by default.
         solver: "auto", "direct" or "multigrid".
         petsc_options: Override the solver's PETSc options. A ``pc_type`` assembles the matrix.
         jit_options: Override DOLFINx's options for compiling.
     """
+
+    _distributional = True
 
     def __init__(
         self,
@@ -65,6 +69,7 @@ class StressProblem(Problem):
         variant: str = "stabilised",
         omega: Scalar | None = None,
         psi: Scalar | None = None,
+        quadrature_degree: int | None = None,
         solver: str = "auto",
         petsc_options: Options | None = None,
         jit_options: Mapping[str, Any] | None = None,
@@ -74,6 +79,7 @@ class StressProblem(Problem):
         )
         self._variant, self._weights = variant, {"omega": omega, "psi": psi}
         self._present_weight(self._present_material())
+        self._quadrature = quadrature(quadrature_degree)
 
         parts, tensor = markers.resolve(self.domain, boundaries), (self._dim,) * 2
         self._dirichlet, self._neumann = [], []
@@ -94,7 +100,9 @@ class StressProblem(Problem):
         markers.require_covered(self.domain, parts)
 
         self.function_space = self._stress_space()
-        self._nodes = [part.nodes(self.function_space) for part, _ in self._dirichlet]
+        self._nodes = [
+            markers.nodes_on(self.function_space, part.entities) for part, _ in self._dirichlet
+        ]
         self._mean = (
             None if mean_stress is None else self._field("mean_stress", mean_stress, tensor)
         )
@@ -115,9 +123,13 @@ class StressProblem(Problem):
             ufl.TestFunction(self.function_space),
             symbolic,
             body_force=body_force,
-            neumann=[(kappa, ds(tag)) for tag, (kappa, _) in enumerate(fluxes)],
+            neumann=[
+                (kappa, ds(tag, metadata=self._quadrature)) for tag, (kappa, _) in enumerate(fluxes)
+            ],
             temperature=temperature,
             variant=self._variant,
+            dx=ufl.dx(metadata=self._quadrature),
+            distributional=self._distributional,
             **weights,
         )
         load = assemble_load(self._compiler, linear, [m for _, maps in fluxes for m in maps])
@@ -151,7 +163,7 @@ class StressProblem(Problem):
     def _system(self, material: Material) -> tuple[LinearSystem, Material, dict[str, Any]]:
         """The operator, and the material and weights as the constants that it is written in."""
         space, weight = self.function_space, self._present_weight(material)
-        symbolic, (constant,) = self._as_constants(material, weight)
+        symbolic, (constant,) = as_constants(self._mesh, material, weight)
         name = {(3, "stabilised"): "omega", (2, "symmetric"): "psi"}.get((self._dim, self._variant))
         weights = {name: constant} if name else {}
         form = forms.bilinear_form(

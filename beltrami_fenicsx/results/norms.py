@@ -35,28 +35,26 @@ def squared_norms(mesh: Mesh, rule: tuple[Array, Array], compare: _Comparison) -
     return sums
 
 
-def error_rule(state: StressState, degree: int | None) -> tuple[Array, Array]:
+def error_rule(mesh: Mesh, degree: int, quadrature_degree: int | None) -> tuple[Array, Array]:
     """Quadrature for errors; by default exact for a stress of three degrees above the space's."""
-    return basix.make_quadrature(
-        state.mesh.basix_cell(), 2 * state.degree + 6 if degree is None else degree
-    )
+    chosen = 2 * degree + 6 if quadrature_degree is None else quadrature_degree
+    return basix.make_quadrature(mesh.basix_cell(), chosen)
 
 
 def l2_norms(
-    state: StressState, exact: Field, names: Iterable[str], quadrature_degree: int | None
+    mesh: Mesh,
+    rule: tuple[Array, Array],
+    stresses: Callable[[Array], list[Array]],
+    names: Iterable[str],
 ) -> Array:
-    """`squared_norms` of the named quantities."""
-    functions = [quantity(name, state.material.dim) for name in names]
-    rule = error_rule(state, quadrature_degree)
-    exact_in = exact.sampler(rule[0])
+    """`squared_norms` of the named quantities, from the computed and the exact 3 × 3 stresses."""
+    functions = [quantity(name, mesh.topology.dim) for name in names]
 
-    def compare(cells: Array) -> list[tuple[Array, Array]]:
-        computed, known = (
-            in_cells(state, rule[0], cells, given) for given in (None, exact_in(cells))
-        )
-        return [(function(computed), function(known)) for function in functions]
+    def compare(cells: Array) -> list[list[Array]]:
+        pair = stresses(cells)
+        return [[function(stress) for stress in pair] for function in functions]
 
-    return squared_norms(state.mesh, rule, compare)
+    return squared_norms(mesh, rule, compare)
 
 
 def stress_error(
@@ -72,9 +70,14 @@ def stress_error(
     if norm not in ("L2", "H1") or (norm == "H1" and name != "stress"):
         raise ValueError("norm must be 'L2', or 'H1' for the quantity 'stress'.")
     field = Field("The exact stress", exact, state.stress.ufl_shape, compiler)
-    error, size = l2_norms(state, field, [name], quadrature_degree)[0]
+    rule = error_rule(state.mesh, state.degree, quadrature_degree)
+    exact_in = field.sampler(rule[0])
+
+    def stresses(cells: Array) -> list[Array]:
+        return [in_cells(state, rule[0], cells, given) for given in (None, exact_in(cells))]
+
+    error, size = l2_norms(state.mesh, rule, stresses, [name])[0]
     if norm == "H1":
-        rule = error_rule(state, quadrature_degree)
         both = ufl.as_tensor([state.stress, field.in_cells(state.degree + 2)])
         gradients = compiler.evaluator(ufl.grad(both), rule[0])
         sums = squared_norms(state.mesh, rule, lambda cells: [np.moveaxis(gradients(cells), 2, 0)])

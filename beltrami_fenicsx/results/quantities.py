@@ -24,8 +24,12 @@ def _mean(full: Array) -> Array:
     return np.einsum("...ii->...", full) / 3
 
 
+def _deviator(full: Array) -> Array:
+    return full - _mean(full)[..., None, None] * np.eye(3)
+
+
 def _von_mises(full: Array) -> Array:
-    deviator = full - _mean(full)[..., None, None] * np.eye(3)
+    deviator = _deviator(full)
     return np.sqrt(1.5 * np.einsum("...ij,...ij->...", deviator, deviator))
 
 
@@ -53,6 +57,7 @@ def quantity(name: str, dim: int, *, scalar: bool = False) -> Callable[[Array], 
     if not scalar:
         known["stress"] = lambda full: full[..., :dim, :dim]
         known["full_stress"] = lambda full: full
+        known["deviator"] = _deviator
         known["principal_stresses"] = _principal
     if name not in known:
         raise ValueError(f"Unknown quantity {name!r}; use one of {', '.join(known)}.")

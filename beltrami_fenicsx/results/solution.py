@@ -92,9 +92,9 @@ class Solution(StressState):
 
         Args:
             points: (n, d), or one point. Planar points may carry a third coordinate of zero.
-            quantity: "stress" gives (n, d, d), "full_stress" (n, 3, 3) and "principal_stresses"
-                (n, 3). The scalars are "von_mises", "mean_stress", "max_principal",
-                "min_principal", and the components "xx", "xy" and so on.
+            quantity: "stress" gives (n, d, d), "full_stress" and "deviator" (n, 3, 3), and
+                "principal_stresses" (n, 3). The scalars are "von_mises", "mean_stress",
+                "max_principal", "min_principal", and the components "xx", "xy" and so on.
             tolerance: How far outside the mesh a point may lie, in cells. By default 1e-6, or
                 0.002 for curved cells, which only approximate the true boundary.
         """

@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import ConvergenceError
 from ..runtime.parallel import Array
 from ..runtime.progress import Ticker
+from .system import Kind
 
 Options = Mapping[str, Any]
 PetscObject = TypeVar("PetscObject", bound=PETSc.Object)
@@ -20,16 +21,18 @@ PetscObject = TypeVar("PetscObject", bound=PETSc.Object)
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
-def direct_options(definite: bool) -> dict[str, Any]:
+def direct_options(kind: Kind) -> dict[str, Any]:
     """A factorisation inside a Krylov method, which checks it and refines it if need be."""
     options: dict[str, Any] = {
-        "ksp_type": "cg" if definite else "gmres",
+        "ksp_type": "cg" if kind == "definite" else "gmres",
         "ksp_rtol": 1e-11,
         "ksp_max_it": 50,
-        "pc_type": "cholesky" if definite else "lu",
+        "pc_type": "lu",
     }
     if PETSc.Sys.hasExternalPackage("mumps"):
         options |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 60}
+        if kind != "unsymmetric":
+            options["pc_type"] = "cholesky"
     return options
 
 

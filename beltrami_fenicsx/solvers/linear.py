@@ -84,7 +84,7 @@ class LinearSolver(Krylov):
                 matrix, self.own(shifted(matrix)) if system.null_modes else matrix
             )
             if self.method == "direct":
-                defaults |= direct_options(definite)
+                defaults |= direct_options(system.kind)
         if system.null_modes:
             kernel = self.own(null_space(matrix, system.null_modes))
             matrix.setNullSpace(kernel)

@@ -1,0 +1,202 @@
+"""Errors and rates of the stress formulation, beside the displacement formulation."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import basix
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.classes import Expr
+
+from .. import forms
+from ..domain import geometry, markers
+from ..domain.domain import Domain, as_domain
+from ..domain.fields import Field
+from ..problems.base import quadrature
+from ..problems.constants import as_constants
+from ..problems.rigid import rigid_modes
+from ..results.norms import error_rule, l2_norms
+from ..results.quantities import padded
+from ..runtime.compiler import Compiler
+from ..runtime.parallel import total
+from ..solvers.constraints import Constraints
+from ..solvers.krylov import Options
+from ..solvers.linear import LinearSolver, SolverChoice
+from ..solvers.system import LinearSystem, assemble_load
+from .boundary_data import boundary_function
+from .manufactured import Manufactured, split_boundary
+
+QUANTITIES = ("stress", "von_mises", "mean_stress", "deviator")
+
+
+class Sample(NamedTuple):
+    """One solve: the mean cell size, the unknowns, and the relative L² error by quantity.
+
+    A quantity whose exact value is zero has the error NaN.
+    """
+
+    h: float
+    unknowns: int
+    errors: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The samples of each formulation, "stress" and "displacement". It prints as a table."""
+
+    samples: dict[str, list[Sample]]
+
+    def rates(self, formulation: str = "stress") -> dict[str, float]:
+        """For each quantity the slope of log error against log h, fitted to the last 3 meshes."""
+        last = self.samples[formulation][-3:]
+        centred = np.log([sample.h for sample in last])
+        centred -= centred.mean()
+        with np.errstate(all="ignore"):
+            return {
+                name: float(centred @ np.log([s.errors[name] for s in last]) / (centred @ centred))
+                for name in QUANTITIES
+            }
+
+    def __str__(self) -> str:
+        lines = []
+        for formulation, samples in self.samples.items():
+            lines.append(
+                f"{formulation:<14}{'unknowns':>9}" + "".join(f"{q:>13}" for q in QUANTITIES)
+            )
+            for h, unknowns, errors in samples:
+                lines.append(
+                    f"h = {h:<10.4g}{unknowns:>9}" + "".join(f"{e:13.3e}" for e in errors.values())
+                )
+            lines.append(
+                f"{'rate':<23}" + "".join(f"{r:13.2f}" for r in self.rates(formulation).values())
+            )
+        return "\n".join(lines)
+
+
+def convergence_study(
+    exact: Manufactured,
+    domains: Iterable[Domain],
+    *,
+    degree: int = 2,
+    neumann: markers.Key = (),
+    boundary_data: str = "nodal",
+    norm_degree: int | None = None,
+    **options: Any,
+) -> Convergence:
+    """Solve for ``exact`` on each of two or more ever finer ``domains``. Collective.
+
+    The displacement formulation runs too if the state has a displacement and nu < 1/2. It gets
+    tractions where the stress formulation gets κ. Other arguments are those of `stress_errors`.
+    """
+    meshes = list(domains)
+    if len(meshes) < 2:
+        raise ValueError("A rate needs at least two meshes.")
+    shared: dict[str, Any] = {
+        "degree": degree,
+        "neumann": neumann,
+        "boundary_data": boundary_data,
+        "norm_degree": norm_degree,
+    }
+    samples = {"stress": [stress_errors(exact, domain, **shared, **options) for domain in meshes]}
+    if exact.has_displacement_formulation:
+        shared |= {name: options[name] for name in ("solver", "petsc_options") if name in options}
+        samples["displacement"] = [
+            displacement_errors(exact, domain, **shared) for domain in meshes
+        ]
+    return Convergence(samples)
+
+
+def stress_errors(
+    exact: Manufactured, domain: Domain, *, norm_degree: int | None = None, **options: Any
+) -> Sample:
+    """Solve ``exact.problem(domain, **options)`` and measure its errors. Collective.
+
+    ``norm_degree`` is the quadrature degree of the norms, 2p + 6 by default.
+    """
+    solution = exact.problem(domain, **options).solve()
+    return measured(exact, solution.stress, solution.stress, norm_degree)
+
+
+def displacement_errors(
+    exact: Manufactured, domain: Domain, *, norm_degree: int | None = None, **options: Any
+) -> Sample:
+    """The errors in the stress of `solve_displacement`, which takes the ``options``."""
+    u = solve_displacement(exact, domain, **options)
+    material, _ = as_constants(u.function_space.mesh, exact.material)
+    return measured(exact, u, forms.displacement_stress(u, material), norm_degree)
+
+
+def solve_displacement(
+    exact: Manufactured,
+    domain: Domain,
+    *,
+    degree: int = 2,
+    neumann: markers.Key = (),
+    boundary_data: str = "nodal",
+    quadrature_degree: int | None = None,
+    solver: str = "auto",
+    petsc_options: Options | None = None,
+) -> fem.Function:
+    """The ordinary finite element displacement of a manufactured state. Collective."""
+    if not exact.has_displacement_formulation:
+        raise ValueError("The displacement method needs a displacement, and nu < 0.5.")
+    domain = split_boundary(as_domain(domain), neumann)
+    mesh, compiler = domain.mesh, Compiler(domain.mesh)
+    sigma, tractions = exact.stress(mesh), []
+    field = Field("The exact displacement", exact.displacement(mesh), (domain.dim,), compiler)
+    data = boundary_function(field, mesh, degree, boundary_data)
+    space = data.function_space
+    metadata = quadrature(quadrature_degree)
+    if "neumann" in domain.groups:
+        ds = markers.facet_measure(mesh, [domain.groups["neumann"][domain.dim - 1]])
+        tractions.append((sigma * ufl.FacetNormal(mesh), ds(0, metadata=metadata)))
+    constraints, null_modes = Constraints.none(space), rigid_modes(space)
+    if "dirichlet" in domain.groups:
+        nodes = markers.nodes_on(space, domain.groups["dirichlet"])
+        constraints, null_modes = (
+            Constraints.fixing(space, nodes, geometry.node_values(data)[nodes]),
+            [],
+        )
+
+    material, _ = as_constants(mesh, exact.material)
+    stiffness, _ = forms.displacement_forms(space, material)
+    _, load = forms.displacement_forms(
+        space,
+        material,
+        body_force=-ufl.div(sigma),
+        tractions=tractions,
+        dx=ufl.dx(metadata=metadata),
+    )
+    system = LinearSystem(stiffness, constraints, null_modes=null_modes, smooth_modes=rigid_modes)
+    choice = SolverChoice(solver, petsc_options or {})
+    with LinearSolver(system, choice, compiler, "displacement") as linear:
+        return linear.solution(assemble_load(compiler, load))
+
+
+def measured(
+    exact: Manufactured, unknown: fem.Function, stress: Expr, norm_degree: int | None
+) -> Sample:
+    """The errors of a ``stress`` that derives from the finite element function ``unknown``."""
+    space, mesh = unknown.function_space, unknown.function_space.mesh
+    compiler = Compiler(mesh)
+    rule = error_rule(mesh, space.element.basix_element.degree, norm_degree)
+    computed, known = (
+        Field("The stress", sigma, stress.ufl_shape, compiler).sampler(rule[0])
+        for sigma in (stress, exact.stress(mesh))
+    )
+    norms = l2_norms(
+        mesh,
+        rule,
+        lambda cells: [padded(f(cells), exact.material, None) for f in (computed, known)],
+        QUANTITIES,
+    )
+    sizes = np.where(norms[:, 1] > 1e-24 * norms[0, 1], norms[:, 1], np.nan)
+    errors = dict(zip(QUANTITIES, np.sqrt(norms[:, 0] / sizes).tolist(), strict=True))
+
+    cells = geometry.owned_cells(mesh)
+    volumes = geometry.volume_weights(mesh, basix.make_quadrature(mesh.basix_cell(), 2), cells)
+    volume, count = total(mesh.comm, [volumes.sum(), len(cells)])
+    unknowns = space.dofmap.index_map.size_global * space.dofmap.index_map_bs
+    return Sample(float((volume / count) ** (1 / mesh.topology.dim)), unknowns, errors)

@@ -1,0 +1,215 @@
+"""Exact elastic states, and the problems that they solve."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import basix
+import numpy as np
+import ufl
+from dolfinx.mesh import Mesh
+from ufl.classes import Expr
+
+from .. import forms
+from ..domain import geometry, markers
+from ..domain.conditions import Dirichlet, Neumann
+from ..domain.domain import Domain, as_domain
+from ..domain.fields import Field
+from ..forms import Material
+from ..forms.materials import require_material
+from ..problems.constants import as_constants, as_numbers, present_value
+from ..problems.stress import StressProblem
+from ..runtime.compiler import Compiler
+from ..runtime.parallel import largest
+from .boundary_data import boundary_function
+
+Formula: TypeAlias = Callable[[Expr], Any]
+"""Takes the UFL coordinates x and returns UFL, or a list of UFL entries."""
+
+
+class _SmoothlyLoaded(StressProblem):
+    """Differentiates the body force, which only a manufactured one is known to allow."""
+
+    _distributional = False
+
+
+@dataclass(frozen=True)
+class Manufactured:
+    """An exact state, given by formulas in the coordinates and so usable on any mesh.
+
+    Create one with `from_displacement` or `from_stress_function`. Methods are collective.
+    """
+
+    material: Material
+    _displacement: Formula | None = None
+    _pressure: Formula | None = None
+    _potential: Formula | None = None
+
+    @classmethod
+    def from_displacement(
+        cls, material: Material, displacement: Formula, pressure: Formula | None = None
+    ) -> "Manufactured":
+        """The state of any displacement; E is 1 unless the material has one.
+
+        An incompressible body needs a displacement free of divergence, and takes any
+        ``pressure``: σ = 2μ sym Du − p 1.
+        """
+        state = cls(as_numbers(material), displacement, pressure)
+        if pressure is not None and not state.incompressible:
+            raise ValueError("A pressure is free only in a Solid or PlaneStrain with nu = 0.5.")
+        return state
+
+    @classmethod
+    def from_stress_function(cls, material: Material, potential: Formula) -> "Manufactured":
+        """The state of a scalar Airy function in 2D, or a 3 × 3 Beltrami function in 3D.
+
+        A diagonal Beltrami function is Maxwell's, and an off-diagonal one Morera's. The stress
+        must be compatible, which is checked on the mesh.
+        """
+        return cls(as_numbers(material), _potential=potential)
+
+    @property
+    def incompressible(self) -> bool:
+        """Whether the displacement leaves the pressure open."""
+        return self.material.nu == 0.5 and not isinstance(self.material, forms.PlaneStress)
+
+    @property
+    def has_displacement_formulation(self) -> bool:
+        """Whether the displacement method can solve for this state."""
+        return self._displacement is not None and not self.incompressible
+
+    def displacement(self, mesh: Mesh) -> Expr:
+        """u."""
+        if self._displacement is None:
+            raise ValueError("A state made from a stress function has no displacement.")
+        return _evaluated(self._displacement, mesh, "The displacement", (self.material.dim,))
+
+    def stress(self, mesh: Mesh) -> Expr:
+        """σ."""
+        dim = require_material(self.material, mesh.topology.dim).dim
+        material, _ = as_constants(mesh, self.material)
+        if self._potential is not None:
+            potential = _evaluated(self._potential, mesh, "The stress function", (3, 3) * (dim - 2))
+            sigma = forms.airy_stress(potential) if dim == 2 else forms.beltrami_stress(potential)
+            misfit = (forms.rot_Rot if dim == 2 else forms.Inc)(material.scaled_strain(sigma))
+            scale = ufl.grad(ufl.grad(sigma)) ** 2 + sigma**2 / geometry.diameter(mesh) ** 4
+            _require_small(
+                mesh,
+                misfit**2,
+                scale,
+                "The stress of this stress function is not compatible, so no elastic body has it. "
+                "An Airy function must be biharmonic; or start from a displacement.",
+            )
+            return sigma
+        u = self.displacement(mesh)
+        if not self.incompressible:
+            return forms.displacement_stress(u, material)
+        message = "At nu = 0.5 the displacement must be free of divergence; take it as a curl."
+        _require_small(mesh, ufl.div(u) ** 2, ufl.grad(u) ** 2, message)
+        pressure = _evaluated(self._pressure or (lambda x: 0), mesh, "The pressure", ())
+        return 2 * material.shear_modulus * ufl.sym(ufl.grad(u)) - pressure * ufl.Identity(dim)
+
+    def body_force(self, mesh: Mesh) -> Expr:
+        """f = −Div σ."""
+        return -ufl.div(self.stress(mesh))
+
+    def flux(self, mesh: Mesh, variant: str = "stabilised", **weight: float | None) -> Expr:
+        """κ of a variant, with its ``omega=`` or ``psi=``."""
+        return self._flux(mesh, self.stress(mesh), variant, weight)
+
+    def _flux(self, mesh: Mesh, sigma: Expr, variant: str, weight: dict[str, Any]) -> Expr:
+        given = {name: present_value(value) for name, value in weight.items() if value is not None}
+        material, constants = as_constants(mesh, self.material, *given.values())
+        weights = dict(zip(given, constants, strict=True))
+        return forms.neumann_flux(sigma, material, variant=variant, **weights)
+
+    def problem(
+        self,
+        domain: Domain,
+        *,
+        degree: int = 2,
+        neumann: markers.Key = (),
+        boundary_data: str = "nodal",
+        distributional: bool = True,
+        variant: str = "stabilised",
+        omega: float | None = None,
+        psi: float | None = None,
+        **options: Any,
+    ) -> StressProblem:
+        """The `StressProblem` that this state solves; further ``options`` are passed to it.
+
+        Args:
+            domain: The mesh.
+            degree: Of the stress.
+            neumann: The boundary key of the Neumann part; the rest is Dirichlet.
+            boundary_data: "nodal" interpolates the Dirichlet data. "projected" follows the paper:
+                it projects cell by cell and averages.
+            distributional: As for `forms.linear_form`.
+            variant: As for `StressProblem`, like ``omega`` and ``psi``.
+        """
+        domain = split_boundary(as_domain(domain), neumann)
+        mesh, sigma = domain.mesh, self.stress(domain.mesh)
+        boundaries: dict[markers.Key, Dirichlet | Neumann] = {}
+        if "dirichlet" in domain.groups:
+            field = Field("The exact stress", sigma, sigma.ufl_shape, Compiler(mesh))
+            boundaries["dirichlet"] = Dirichlet(
+                boundary_function(field, mesh, degree, boundary_data)
+            )
+        else:
+            options["mean_stress"] = sigma
+        if "neumann" in domain.groups:
+            boundaries["neumann"] = Neumann(
+                self._flux(mesh, sigma, variant, {"omega": omega, "psi": psi})
+            )
+        return (StressProblem if distributional else _SmoothlyLoaded)(
+            domain,
+            self.material,
+            degree=degree,
+            body_force=-ufl.div(sigma),
+            boundaries=boundaries,
+            variant=variant,
+            omega=omega,
+            psi=psi,
+            **options,
+        )
+
+
+def split_boundary(domain: Domain, neumann: markers.Key) -> Domain:
+    """The mesh with the groups "neumann" and "dirichlet", the rest; either is absent if empty."""
+    mesh, facet_dim = domain.mesh, domain.dim - 1
+    boundary = geometry.boundary_facets(mesh)
+    natural = boundary[:0] if neumann == () else markers.select(domain, neumann)[facet_dim]
+    parts = {"neumann": natural, "dirichlet": np.setdiff1d(boundary, natural)}
+    return Domain(
+        mesh,
+        {name: {facet_dim: part} for name, part in parts.items() if largest(mesh.comm, len(part))},
+    )
+
+
+_PAPER_FIELDS: dict[str, Formula] = {
+    "quintic": lambda x: [(x[i] ** 5 + x[(i + 1) % 3] ** 5) / 2 for i in range(3)],
+    "shear": lambda x: [0, ufl.sinh(x[0]) / 10],
+    "biaxial": lambda x: [ufl.sin(x[0]) / 10, ufl.sin(x[1]) / 10],
+    "periodic": lambda x: [ufl.sin(np.pi * (x[0] + x[1])) / 10] * 2,
+}
+
+
+def paper_field(name: str, material: Material) -> Manufactured:
+    """A displacement of Sky and Zilian: "quintic" in 3D; "shear", "biaxial" or "periodic" in 2D."""
+    if name not in _PAPER_FIELDS:
+        raise ValueError(f"Unknown field {name!r}; use one of {', '.join(_PAPER_FIELDS)}.")
+    require_material(material, 3 if name == "quintic" else 2)
+    return Manufactured.from_displacement(material, _PAPER_FIELDS[name])
+
+
+def _evaluated(formula: Formula, mesh: Mesh, name: str, shape: tuple[int, ...]) -> Expr:
+    return forms.arguments.as_expression(name, formula(ufl.SpatialCoordinate(mesh)), shape)
+
+
+def _require_small(mesh: Mesh, square: Expr, scale: Expr, message: str) -> None:
+    points, _ = basix.make_quadrature(mesh.basix_cell(), 2)
+    values = Compiler(mesh).evaluator(ufl.as_vector([square, scale]), points)(
+        geometry.owned_cells(mesh)
+    )
+    if largest(mesh.comm, values[..., 0]) > 1e-16 * largest(mesh.comm, values[..., 1]):
+        raise ValueError(message)

@@ -1,0 +1,91 @@
+"""The signs of the operator's eigenvalues, counted from factorisations."""
+
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from petsc4py import PETSc
+
+import numpy as np
+import ufl
+
+from .. import forms
+from ..domain import geometry, markers
+from ..domain.domain import Domain, as_domain
+from ..domain.values import require_degree
+from ..forms import Material
+from ..forms.materials import require_material
+from ..problems.constants import as_constants, as_numbers
+from ..runtime.compiler import Compiler
+from ..solvers.constraints import Constraints
+from ..solvers.krylov import Krylov, direct_options
+from ..solvers.system import assemble_matrix
+from .manufactured import split_boundary
+
+
+class Inertia(NamedTuple):
+    """How many eigenvalues have each sign. Dirichlet unknowns are not counted."""
+
+    negative: int
+    zero: int
+    positive: int
+
+
+def inertia(
+    domain: Domain,
+    material: Material,
+    *,
+    degree: int = 2,
+    neumann: markers.Key = (),
+    variant: str = "stabilised",
+    omega: float | None = None,
+    psi: float | None = None,
+    tolerance: float = 1e-10,
+) -> Inertia:
+    """The inertia of a variant's matrix A, by Sylvester's law. Collective; needs MUMPS.
+
+    For the classical variant it is that of the symmetric part, which decides coercivity.
+
+    Args:
+        domain: The mesh.
+        material: Gives ν and the model.
+        degree: Of the stress.
+        neumann: The boundary key of the Neumann part; the rest is Dirichlet.
+        variant: As for `StressProblem`, like ``omega`` and ``psi``.
+        tolerance: Eigenvalues of (diag A)⁻¹ A that are smaller than this count as zero.
+    """
+    domain = split_boundary(as_domain(domain), neumann)
+    mesh, material = domain.mesh, as_numbers(require_material(material, domain.dim))
+    forms.coefficients(material, variant, omega=omega, psi=psi)
+    given = {name: value for name, value in (("omega", omega), ("psi", psi)) if value is not None}
+    symbolic, constants = as_constants(mesh, material, *given.values())
+    weights = dict(zip(given, constants, strict=True))
+    space = geometry.lagrange_space(mesh, require_degree(degree), (domain.dim,) * 2, symmetric=True)
+    form, _ = forms.stress_forms(space, symbolic, variant=variant, **weights)
+    if variant == "classical":
+        form += ufl.adjoint(form)
+
+    constraints = Constraints.none(space)
+    if "dirichlet" in domain.groups:
+        nodes = markers.nodes_on(space, markers.select(domain, "dirichlet"))
+        constraints = Constraints.fixing(space, nodes, np.zeros((len(nodes), constraints.width)))
+    with ExitStack() as stack:
+        matrix = constraints.constrain(assemble_matrix(Compiler(mesh), form))
+        stack.callback(matrix.destroy)
+        negative, not_positive = (_negative_pivots(matrix, s) for s in (tolerance, -tolerance))
+        free = matrix.getSize()[0] - mesh.comm.allreduce(len(constraints.fixed))
+    return Inertia(negative, not_positive - negative, free - not_positive)
+
+
+def _negative_pivots(matrix: PETSc.Mat, shift: float) -> int:
+    with Krylov(matrix.comm.tompi4py(), "inertia") as solver:
+        shifted, diagonal = solver.own(matrix.copy()), solver.own(matrix.getDiagonal())
+        diagonal.array[:] += shift * np.abs(diagonal.array)
+        shifted.setDiagonal(diagonal)
+        solver.ksp.setOperators(shifted)
+        # MUMPS counts no pivots in a root node that it hands to ScaLAPACK.
+        solver.configure(direct_options("indefinite") | {"mat_mumps_icntl_13": 1})
+        solver.ksp.setUp()
+        factor = solver.own(solver.ksp.getPC().getFactorMatrix())
+        if solver.ksp.getPC().getFailedReason():
+            raise RuntimeError("The factorisation failed; try a smaller mesh or another tolerance.")
+        return int(factor.getMumpsInfog(12))
