@@ -17,7 +17,7 @@ def distorted(dim, cells, seed=0, degree=1, **options):
     waves = np.random.default_rng(seed).uniform(3, 9, (dim, 3))
 
     def shake(x):
-        return x[:dim] + 0.3 / cells * np.sin(np.pi * x[:dim]) * np.sin(waves @ x + 1) / degree
+        return x[:dim] + 0.3 / cells * np.sin(np.pi * x[:dim]) * np.sin(waves @ x + 1) / degree**2
 
     return bf.mapped(unit(dim, cells, **options), shake, degree=degree)
 

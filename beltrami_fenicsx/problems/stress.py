@@ -20,10 +20,11 @@ from ..forms.arguments import KAPPA_IS_NO_TRACTION
 from ..forms.materials import Scalar
 from ..results.solution import Solution
 from ..runtime.parallel import Array, together, total
+from ..solvers.assembly import assemble_load, assemble_system
 from ..solvers.constraints import Constraints
 from ..solvers.krylov import Options
 from ..solvers.linear import LinearSolver
-from ..solvers.system import Kind, LinearSystem, assemble_load, assemble_matrix
+from ..solvers.system import LinearSystem
 from .base import Problem, quadrature, settled
 from .constants import as_constants, present_value
 from .residuals import Residuals, measure_residuals
@@ -111,7 +112,7 @@ class StressProblem(Problem):
     def matrix(self) -> PETSc.Mat:
         """The assembled operator. Dirichlet rows and columns keep only their diagonal."""
         system, *_ = self._system(self._present_material())
-        return system.constraints.constrain(assemble_matrix(self._compiler, system.form))
+        return assemble_system(system, self._compiler)[0]
 
     def _solve(self) -> Solution:
         material, temperature = self._present_material(), self._present_temperature()
@@ -173,7 +174,6 @@ class StressProblem(Problem):
             variant=self._variant,
             **weights,
         )
-        kind: Kind
         kind, instability = diagnose(material, self._variant, weight, not self._neumann)
         if instability:
             self._warnings.append(instability)

@@ -21,4 +21,19 @@ def _load_stack() -> None:
         raise ImportError(f"The driver needs PETSc built for real double precision. {_CURE}")
 
 
+def _stop_ufl_keeping_meshes() -> None:
+    """Switch off a cache of early Python 3.13 releases that keeps UFL's visitors alive.
+
+    They hold their meshes, and so their communicators; MPI would run out after some 200 solves.
+    """
+    pending = [import_module("ufl.corealg.dag_traverser").DAGTraverser]
+    while pending:
+        visitor = pending.pop()
+        pending += visitor.__subclasses__()
+        for method in vars(visitor).values():
+            if hasattr(method, "_method_cache"):
+                method._method_cache = None
+
+
 _load_stack()
+_stop_ufl_keeping_meshes()

@@ -157,7 +157,7 @@ def _build(command: list[str], source: str, path: Path) -> None:
 
 
 def _unfinished(cache_dir: Path) -> list[Path]:
-    names = {path.name for path in cache_dir.iterdir()}
+    names = set(os.listdir(cache_dir))  # noqa: PTH208  (ten times as fast in a large cache)
     return [cache_dir / n for n in names if n.endswith(".c") and f"{n}.cached" not in names]
 
 

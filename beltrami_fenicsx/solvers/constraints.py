@@ -7,9 +7,9 @@ from petsc4py import PETSc
 
 import numpy as np
 from dolfinx import fem
-from scipy import sparse
 
 from ..runtime.parallel import Array, anywhere
+from .algebra import from_blocks
 
 _ROUND_OFF = 1e-12
 
@@ -132,11 +132,8 @@ class Constraints:
         index_map = self.space.dofmap.index_map
         data = elsewhere.reshape(-1, self.width, 1) * np.eye(self.width)
         data[self._sliding[0]] = blocks
-        local = sparse.bsr_array(
-            (data, np.arange(*index_map.local_range), np.arange(len(data) + 1)),
-            shape=(self.size, index_map.size_global * self.width),
-        )
-        return distributed_matrix(local.tocsr(), self.space, self.space)
+        rows = np.arange(len(data) + 1)
+        return from_blocks(data, rows[:-1] + index_map.local_range[0], rows, self.space.mesh.comm)
 
     def on(self, coarse: fem.FunctionSpace) -> "Constraints":
         """The same directions, held at zero, on a space of lower degree."""
@@ -156,17 +153,3 @@ class Constraints:
         return Constraints(
             coarse, nodes, self.free[rows[nodes]], np.zeros((len(nodes), self.width))
         )
-
-
-def distributed_matrix(
-    local: sparse.csr_array, rows: fem.FunctionSpace, columns: fem.FunctionSpace
-) -> PETSc.Mat:
-    """A PETSc matrix from each rank's owned rows, which have global column numbers."""
-    widths = [space.dofmap.index_map_bs for space in (rows, columns)]
-    sizes = [
-        (space.dofmap.index_map.size_local * width, None)
-        for space, width in zip((rows, columns), widths, strict=True)
-    ]
-    local.sort_indices()
-    csr = local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data
-    return PETSc.Mat().createAIJ(sizes, bsize=widths, csr=csr, comm=rows.mesh.comm)

@@ -87,14 +87,10 @@ class CellKernel:
 
     def diagonal(self, nodes: int) -> Array:
         """This rank's contribution to the diagonal of A, for all its ``nodes``."""
-        dim, width = self._dim, self._width
-        moments = np.zeros((nodes, dim**2 + 1))
+        moments = np.zeros((nodes, self._dim**2 + 1))
         self._library.moments(self._operator, self._table.ctypes, moments.ctypes)
-        stiffness = np.einsum(
-            "cicj->ijc", self._pointwise.stiffness.reshape(width, dim, width, dim)
-        )
         return (
-            moments @ np.vstack([stiffness.reshape(-1, width), self._pointwise.mass.diagonal()])
+            moments @ np.einsum("kcc->kc", self._pointwise.blocks(np.eye(moments.shape[1])))
         ).ravel()
 
 

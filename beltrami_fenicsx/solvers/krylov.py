@@ -21,19 +21,20 @@ PetscObject = TypeVar("PetscObject", bound=PETSc.Object)
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
+def factorisation_options(kind: Kind) -> dict[str, Any]:
+    """A preconditioner that is an exact factorisation."""
+    if not PETSc.Sys.hasExternalPackage("mumps"):
+        return {"pc_type": "lu"}
+    return {
+        "pc_type": "lu" if kind == "unsymmetric" else "cholesky",
+        "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_14": 60,
+    }
+
+
 def direct_options(kind: Kind) -> dict[str, Any]:
     """A factorisation inside a Krylov method, which checks it and refines it if need be."""
-    options: dict[str, Any] = {
-        "ksp_type": "cg" if kind == "definite" else "gmres",
-        "ksp_rtol": 1e-11,
-        "ksp_max_it": 50,
-        "pc_type": "lu",
-    }
-    if PETSc.Sys.hasExternalPackage("mumps"):
-        options |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 60}
-        if kind != "unsymmetric":
-            options["pc_type"] = "cholesky"
-    return options
+    return factorisation_options(kind) | {"ksp_rtol": 1e-11, "ksp_max_it": 50}
 
 
 class Krylov(ExitStack):
@@ -44,12 +45,17 @@ class Krylov(ExitStack):
 
     def __init__(self, comm: MPI.Comm, task: str) -> None:
         super().__init__()
-        self.ksp = self.own(PETSc.KSP().create(comm))
+        self._comm, self._ticker = comm, Ticker(comm, task)
+        self.restart()
+
+    def restart(self) -> None:
+        """Destroy everything, and begin again with a new KSP."""
+        self.close()
+        self.ksp = self.own(PETSc.KSP().create(self._comm))
         self.iterations = 0
         # Options leak between solvers that share a prefix.
-        self._prefix = comm.bcast(f"beltrami_{uuid.uuid4().hex[:12]}_")
+        self._prefix = self._comm.bcast(f"beltrami_{uuid.uuid4().hex[:12]}_")
         self.ksp.setOptionsPrefix(self._prefix)
-        self._ticker = Ticker(comm, task)
         self._solution: PETSc.Vec | None = None
 
     def own(self, petsc_object: PetscObject) -> PetscObject:

@@ -7,18 +7,23 @@ from typing import Any
 
 from dolfinx import fem
 
-from ..errors import StressWarning
+from ..errors import ConvergenceError, StressWarning
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array
+from ..runtime.progress import report
 from . import multigrid
+from .algebra import null_space, owned, shifted
+from .assembly import assemble_system
 from .krylov import Krylov, Options, direct_options
-from .system import LinearSystem, assemble_matrix, null_space, owned, product, shifted
+from .system import LinearSystem
 
 METHODS = ("auto", "direct", "multigrid")
-ITERATIVE_TOLERANCE = 1e-8
 
-# Below these numbers of unknowns, by dimension, a factorisation is as fast and always works.
-_DIRECT_LIMIT = {2: 10_000, 3: 3_000}
+# Unknowns, by dimension, up to which a factorisation is as fast as multigrid, and up to which it
+# fits in a few gigabytes.
+_SMALL = {2: 10_000, 3: 3_000}
+_FACTORISABLE = {2: 1_500_000, 3: 100_000}
+_PATIENCE = 300
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class SolverChoice:
             raise ValueError("solver='multigrid' has its own pc_type; give only one of the two.")
 
     def method_for(self, system: LinearSystem) -> str:
-        """ "direct", "multigrid", or "assembled" for a preconditioner that the user chose."""
+        """One of "direct", "multigrid", and "assembled" for the user's own preconditioner."""
         if self.method == "multigrid" and system.kind != "definite":
             raise ValueError(
                 f"Multigrid needs a positive definite operator, and this one is {system.kind}; "
@@ -49,9 +54,14 @@ class SolverChoice:
             return "direct" if self.options["pc_type"] in ("lu", "cholesky") else "assembled"
         if self.method != "auto":
             return self.method
-        small = system.unknowns <= _DIRECT_LIMIT[system.space.mesh.topology.dim]
+        small = system.unknowns <= _SMALL[system.space.mesh.topology.dim]
         factorise = small or system.kind != "definite" or self.options.get("ksp_type") == "preonly"
         return "direct" if factorise else "multigrid"
+
+    def may_fall_back(self, system: LinearSystem) -> bool:
+        """Whether to factorise if multigrid stalls, as it can on very stretched cells."""
+        untouched = self.method == "auto" and not self.options
+        return untouched and system.unknowns <= _FACTORISABLE[system.space.mesh.topology.dim]
 
 
 class LinearSolver(Krylov):
@@ -63,38 +73,20 @@ class LinearSolver(Krylov):
         self.method = choice.method_for(system)
         super().__init__(compiler.comm, f"{task}, {system.unknowns:,} unknowns")
         self._system, self._choice, self._compiler = system, choice, compiler
+        self._function = fem.Function(system.space)
 
     def solution(self, load: Array) -> fem.Function:
-        """Set the solver up and solve for ``load``."""
-        system, constraints = self._system, self._system.constraints
-        definite = system.kind == "definite"
-        defaults: dict[str, Any] = {
-            "ksp_type": "cg" if definite else "gmres",
-            "ksp_rtol": ITERATIVE_TOLERANCE,
-            "ksp_max_it": 10_000,
-        }
-        if self.method == "multigrid":
-            matrix, lifted, options = multigrid.set_up(self, self.ksp, system, self._compiler)
-            defaults |= options
-        else:
-            matrix = assemble_matrix(self._compiler, system.form)
-            lifted = product(matrix, constraints.prescribed())
-            matrix = self.own(constraints.constrain(matrix))
-            self.ksp.setOperators(
-                matrix, self.own(shifted(matrix)) if system.null_modes else matrix
-            )
-            if self.method == "direct":
-                defaults |= direct_options(system.kind)
-        if system.null_modes:
-            kernel = self.own(null_space(matrix, system.null_modes))
-            matrix.setNullSpace(kernel)
-        if self._choice.options.get("ksp_type", defaults["ksp_type"]) == "cg":
-            defaults["ksp_norm_type"] = "unpreconditioned"
-        self.configure(defaults | dict(self._choice.options))
-
-        self._reduced_load = constraints.project(load - lifted)
-        self._function = fem.Function(system.space)
-        self._update()
+        """Set the solver up and solve for the owned entries ``load``."""
+        fall_back = self.method == "multigrid" and self._choice.may_fall_back(self._system)
+        try:
+            self._set_up_and_solve(load, _PATIENCE if fall_back else 10_000)
+        except ConvergenceError:
+            if not fall_back:
+                raise
+            report(self._compiler.comm, "multigrid is slow on this mesh; factorising instead")
+            self.method = "direct"
+            self.restart()
+            self._set_up_and_solve(load, _PATIENCE)
         for name in self.unused(self._choice.options) if self.iterations else ():
             warnings.warn(
                 f"PETSc did not use the option {name!r} with the {self.method} solver; check its "
@@ -117,8 +109,33 @@ class LinearSolver(Krylov):
         self._update()
         return True
 
+    def _set_up_and_solve(self, load: Array, iteration_limit: int) -> None:
+        defaults: dict[str, Any] = {"ksp_rtol": 1e-8, "ksp_max_it": iteration_limit}
+        defaults |= self._set_up(load)
+        if self._choice.options.get("ksp_type", defaults["ksp_type"]) == "cg":
+            defaults["ksp_norm_type"] = "unpreconditioned"
+        self.configure(defaults | dict(self._choice.options))
+        self._update()
+
+    def _set_up(self, load: Array) -> dict[str, Any]:
+        """Give the KSP its operators, reduce the load, and return the default options."""
+        system = self._system
+        if self.method == "multigrid":
+            matrix, lifted, options = multigrid.set_up(self, self.ksp, system, self._compiler)
+        else:
+            matrix, lifted = assemble_system(system, self._compiler)
+            self.own(matrix)
+            self.ksp.setOperators(
+                matrix, self.own(shifted(matrix)) if system.null_modes else matrix
+            )
+            options = direct_options(system.kind) if self.method == "direct" else {}
+        if system.null_modes:
+            matrix.setNullSpace(self.own(null_space(matrix, system.null_modes)))
+        self._reduced_load = system.constraints.project(load - lifted)
+        return {"ksp_type": "cg" if system.kind == "definite" else "gmres"} | options
+
     def _update(self) -> None:
         constraints = self._system.constraints
-        free_part = constraints.project(self.solve(self._reduced_load))
+        free_part = constraints.project(self.solve(self._reduced_load)[: constraints.size])
         owned(self._function.x)[:] = free_part + constraints.prescribed()
         self._function.x.scatter_forward()

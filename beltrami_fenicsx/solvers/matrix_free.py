@@ -7,8 +7,10 @@ from dolfinx import fem, la
 
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array
+from .algebra import owned
+from .assembly import boundary_part
 from .kernel import CellKernel
-from .system import LinearSystem, owned
+from .system import LinearSystem
 
 
 class MatrixFree:
@@ -25,8 +27,8 @@ class MatrixFree:
         self._y.array[:] = self._kernel.diagonal(len(self._y.array) // self._constraints.width)
 
         self._boundary = None
-        boundary = ufl.Form(list(system.form.integrals_by_type("exterior_facet")))
-        if not boundary.empty():
+        boundary = boundary_part(system.form)
+        if boundary is not None:
             fem.assemble_vector(self._y.array, compiler.form(boundary, part="diagonal"))
             self._boundary = compiler.form(ufl.action(boundary, source))
         self._y.scatter_reverse(la.InsertMode.add)

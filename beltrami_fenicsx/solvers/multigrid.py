@@ -1,7 +1,6 @@
-"""p-multigrid: matrix-free Chebyshev smoothing at high degree, and GAMG on the linear elements."""
+"""Multigrid: matrix-free Chebyshev smoothing on falling degrees, and aggregation below them."""
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 from petsc4py import PETSc
@@ -14,20 +13,20 @@ from scipy import sparse
 from ..domain import geometry
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array
-from .constraints import distributed_matrix
-from .krylov import Krylov
+from .aggregation import COARSEST_NODES, aggregated_levels
+from .algebra import componentwise, null_space, shifted
+from .assembly import assemble_system
+from .krylov import Krylov, factorisation_options
 from .matrix_free import MatrixFree
-from .system import LinearSystem, assemble_matrix, null_space, product, shifted
+from .system import LinearSystem
 
 _SMOOTHER = {
     "ksp_type": "chebyshev",
-    "ksp_max_it": 2,
+    "ksp_max_it": 3,
+    "ksp_chebyshev_esteig": "0,0.06,0,1.1",
     "pc_type": "jacobi",
 }
-_ALGEBRAIC = {
-    "pc_type": "gamg",
-    "pc_gamg_coarse_eq_limit": 500,
-}
+_GAMG = {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 500, "pc_gamg_threshold": 0.01}
 
 
 def set_up(
@@ -39,42 +38,61 @@ def set_up(
         The operator, the unconstrained operator times the prescribed values, and the PETSc
         options that complete the preconditioner.
     """
-    levels = [system]
-    while levels[0].degree > 1:
-        levels.insert(0, _coarsened(levels[0], 1))
-    linear, lifted = _algebraic_level(owner, levels[0], compiler)
-    preconditioned = owner.own(shifted(linear)) if system.null_modes else linear
-    if system.smooth_modes is not None:
-        modes = system.smooth_modes(levels[0].space)
-        preconditioned.setNearNullSpace(owner.own(null_space(linear, modes)))
-    if len(levels) == 1:
-        ksp.setOperators(linear, preconditioned)
-        return linear, lifted, dict(_ALGEBRAIC)
+    systems = [system]
+    while systems[0].degree > 1:
+        systems.insert(0, _coarsened(systems[0], systems[0].degree // 2))
+    linear = systems[0]
+    free_nodes = compiler.comm.allreduce(
+        linear.space.dofmap.index_map.size_local - len(linear.constraints.nodes)
+    )
+    small = free_nodes <= COARSEST_NODES
+    aggregate = not small and system.smooth_modes is None
 
+    matrices, prolongations = [], []
+    if aggregate:
+        for matrix, prolongation in aggregated_levels(owner, linear, compiler):
+            matrices.append(matrix)
+            prolongations.append(prolongation)
+    linear_level = len(matrices)
+    for index, level in enumerate(systems):
+        if index:
+            coarse = systems[index - 1]
+            embedding = coarse.constraints.constrain_columns(_embedding(coarse.space, level.space))
+            prolongations.append(owner.own(embedding))
+        build = _matrix_free if index or aggregate else assemble_system
+        matrix, lifted = build(level, compiler)
+        matrices.append(owner.own(matrix))
+
+    coarsest = owner.own(shifted(matrices[0])) if system.null_modes else matrices[0]
+    bottom = factorisation_options("definite")
+    if system.smooth_modes is not None and not small:
+        coarsest.setNearNullSpace(
+            owner.own(null_space(coarsest, system.smooth_modes(linear.space)))
+        )
+        bottom = dict(_GAMG)
+    if len(matrices) == 1:
+        ksp.setOperators(matrix, coarsest)
+        return matrix, lifted, bottom
+
+    ksp.setOperators(matrix)
     pc = ksp.getPC()
     pc.setType("mg")
-    pc.setMGLevels(len(levels))
-    pc.getMGCoarseSolve().setOperators(preconditioned)
-    for number, (coarse, fine) in enumerate(pairwise(levels), start=1):
-        operator = MatrixFree(fine, compiler)
-        matrix = owner.own(operator.shell())
-        pc.getMGSmoother(number).setOperators(matrix)
-        transfer = coarse.constraints.constrain_columns(_embedding(coarse.space, fine.space))
-        pc.setMGInterpolation(number, owner.own(transfer))
-    ksp.setOperators(matrix)
+    pc.setMGLevels(len(matrices))
+    pc.getMGCoarseSolve().setOperators(coarsest)
+    for number, prolongation in enumerate(prolongations, start=1):
+        pc.getMGSmoother(number).setOperators(matrices[number])
+        pc.setMGInterpolation(number, prolongation)
+        if number <= linear_level:
+            # Aggregation shrinks levels so fast that visiting them twice is nearly free.
+            pc.setMGCycleTypeOnLevel(number, PETSc.PC.MGCycleType.W)
     options = {f"mg_levels_{name}": value for name, value in _SMOOTHER.items()}
-    options |= {f"mg_coarse_{name}": value for name, value in _ALGEBRAIC.items()}
-    return matrix, operator.unconstrained(system.constraints.prescribed()).copy(), options
+    options |= {f"mg_coarse_{name}": value for name, value in bottom.items()}
+    return matrix, lifted, options
 
 
-def _algebraic_level(
-    owner: Krylov, system: LinearSystem, compiler: Compiler
-) -> tuple[PETSc.Mat, Array]:
-    matrix = assemble_matrix(compiler, system.form)
-    lifted = product(matrix, system.constraints.prescribed())
-    matrix = owner.own(system.constraints.constrain(matrix))
-    matrix.setOption(PETSc.Mat.Option.SPD, True)
-    return matrix, lifted
+def _matrix_free(system: LinearSystem, compiler: Compiler) -> tuple[PETSc.Mat, Array]:
+    operator = MatrixFree(system, compiler)
+    return operator.shell(), operator.unconstrained(system.constraints.prescribed()).copy()
 
 
 def _coarsened(system: LinearSystem, degree: int) -> LinearSystem:
@@ -111,5 +129,4 @@ def _embedding(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.Mat:
         ),
         shape=(len(cell), index_map.size_global),
     )
-    blocked = sparse.kron(scalar, sparse.eye_array(fine.dofmap.index_map_bs), format="csr")
-    return distributed_matrix(blocked, fine, coarse)
+    return componentwise(scalar, index_map.size_local, fine.dofmap.index_map_bs, fine.mesh.comm)

@@ -26,6 +26,14 @@ class Pointwise:
     mass: Array
     weight: fem.Function | None
 
+    def blocks(self, moments: Array) -> Array:
+        """Matrix blocks for pairs of nodes, from rows of their ∫ ∂iφ ∂jψ and then ∫ w φ ψ."""
+        width = len(self.mass)
+        dim = len(self.stiffness) // width
+        by_direction = self.stiffness.reshape(width, dim, width, dim).transpose(1, 3, 0, 2)
+        table = np.vstack([by_direction.reshape(dim * dim, -1), self.mass.ravel()])
+        return (moments @ table[: moments.shape[1]]).reshape(-1, width, width)
+
 
 def pointwise_matrices(form: ufl.Form, space: fem.FunctionSpace) -> Pointwise:
     """Evaluate the cell integrand of ``form`` for all pairs of unit values and unit gradients."""

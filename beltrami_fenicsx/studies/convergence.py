@@ -21,10 +21,11 @@ from ..results.norms import error_rule, l2_norms
 from ..results.quantities import padded
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import total
+from ..solvers.assembly import assemble_load
 from ..solvers.constraints import Constraints
 from ..solvers.krylov import Options
 from ..solvers.linear import LinearSolver, SolverChoice
-from ..solvers.system import LinearSystem, assemble_load
+from ..solvers.system import LinearSystem
 from .boundary_data import boundary_function
 from .manufactured import Manufactured, split_boundary
 

@@ -16,9 +16,9 @@ from ..forms import Material
 from ..forms.materials import require_material
 from ..problems.constants import as_constants, as_numbers
 from ..runtime.compiler import Compiler
+from ..solvers.assembly import assemble_operator
 from ..solvers.constraints import Constraints
-from ..solvers.krylov import Krylov, direct_options
-from ..solvers.system import assemble_matrix
+from ..solvers.krylov import Krylov, factorisation_options
 from .manufactured import split_boundary
 
 
@@ -69,7 +69,7 @@ def inertia(
         nodes = markers.nodes_on(space, markers.select(domain, "dirichlet"))
         constraints = Constraints.fixing(space, nodes, np.zeros((len(nodes), constraints.width)))
     with ExitStack() as stack:
-        matrix = constraints.constrain(assemble_matrix(Compiler(mesh), form))
+        matrix = constraints.constrain(assemble_operator(Compiler(mesh), form, space))
         stack.callback(matrix.destroy)
         negative, not_positive = (_negative_pivots(matrix, s) for s in (tolerance, -tolerance))
         free = matrix.getSize()[0] - mesh.comm.allreduce(len(constraints.fixed))
@@ -83,7 +83,7 @@ def _negative_pivots(matrix: PETSc.Mat, shift: float) -> int:
         shifted.setDiagonal(diagonal)
         solver.ksp.setOperators(shifted)
         # MUMPS counts no pivots in a root node that it hands to ScaLAPACK.
-        solver.configure(direct_options("indefinite") | {"mat_mumps_icntl_13": 1})
+        solver.configure(factorisation_options("indefinite") | {"mat_mumps_icntl_13": 1})
         solver.ksp.setUp()
         factor = solver.own(solver.ksp.getPC().getFactorMatrix())
         if solver.ksp.getPC().getFailedReason():

@@ -58,7 +58,8 @@ def compute(case: Case, **overrides: Any) -> dict[str, float]:
 
     options |= {"boundary_data": "projected", "quadrature_degree": 2 * case.degree}
     if dim == 2:
-        options |= {"norm_degree": 2 * case.degree, "distributional": False, "solver": "direct"}
+        options |= {"norm_degree": 2 * case.degree, "solver": "direct"}
+        options["distributional"] = case.study != "planar_convergence"
     else:
         options |= {"petsc_options": {"ksp_rtol": 1e-11}}
     measure = displacement_errors if case.variant == "displacement" else stress_errors

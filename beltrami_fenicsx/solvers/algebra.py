@@ -1,0 +1,91 @@
+"""Small operations on PETSc matrices and on the owned entries of vectors."""
+
+from collections.abc import Sequence
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+from dolfinx import la
+from scipy import sparse
+
+from ..runtime.parallel import Array
+
+# Lifts a null space just clear of round-off. Only preconditioners see it.
+_SHIFT = 1e-12
+
+
+def owned(vector: la.Vector) -> Array:
+    """A view of the entries that this rank owns."""
+    return vector.array[: vector.index_map.size_local * vector.block_size]
+
+
+def product(matrix: PETSc.Mat, vector: Array) -> Array:
+    """A matrix times a vector, as owned entries. Collective."""
+    x, y = matrix.createVecs()
+    x.array[:] = vector
+    matrix.mult(x, y)
+    result = y.array_r.copy()
+    x.destroy()
+    y.destroy()
+    return result
+
+
+def shifted(matrix: PETSc.Mat) -> PETSc.Mat:
+    """A copy of a semi-definite matrix that can be factorised. Collective."""
+    copy, diagonal = matrix.copy(), matrix.getDiagonal()
+    diagonal.scale(1 + _SHIFT)
+    copy.setDiagonal(diagonal)
+    diagonal.destroy()
+    return copy
+
+
+def null_space(matrix: PETSc.Mat, modes: Sequence[Array]) -> PETSc.NullSpace:
+    """The span of independent ``modes``, in the layout of ``matrix``. Collective."""
+    basis = [matrix.createVecRight() for _ in modes]
+    for index, (vector, mode) in enumerate(zip(basis, modes, strict=True)):
+        vector.array[:] = mode
+        for earlier in basis[:index] * 2:
+            vector.axpy(-vector.dot(earlier), earlier)
+        vector.normalize()
+    span = PETSc.NullSpace().create(vectors=basis, comm=matrix.comm)
+    for vector in basis:
+        vector.destroy()
+    return span
+
+
+def distributed_matrix(
+    local: sparse.csr_array, owned_columns: int, width: int, comm: MPI.Comm
+) -> PETSc.Mat:
+    """A PETSc matrix from each rank's owned rows, which have global column numbers. Collective."""
+    local.sort_indices()
+    csr = local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data
+    sizes = (local.shape[0], None), (owned_columns, None)
+    return PETSc.Mat().createAIJ(sizes, bsize=width, csr=csr, comm=comm)
+
+
+def local_rows(matrix: PETSc.Mat) -> sparse.csr_array:
+    """The rows that this rank owns, with global column numbers."""
+    shape = matrix.getLocalSize()[0], matrix.getSize()[1]
+    return sparse.csr_array(matrix.getValuesCSR()[::-1], shape=shape)
+
+
+def componentwise(
+    scalar: sparse.csr_array, owned_columns: int, width: int, comm: MPI.Comm
+) -> PETSc.Mat:
+    """The `distributed_matrix` that applies ``scalar`` to each of ``width`` components."""
+    rows = scalar[np.repeat(np.arange(scalar.shape[0]), width)]
+    component = np.repeat(np.arange(rows.shape[0]) % width, np.diff(rows.indptr))
+    blocked = sparse.csr_array(
+        (rows.data, rows.indices * width + component, rows.indptr),
+        shape=(rows.shape[0], rows.shape[1] * width),
+    )
+    return distributed_matrix(blocked, owned_columns * width, width, comm)
+
+
+def from_blocks(blocks: Array, columns: Array, row_start: Array, comm: MPI.Comm) -> PETSc.Mat:
+    """The square `distributed_matrix` with dense ``blocks`` in a compressed pattern of nodes."""
+    width = blocks.shape[1]
+    size = (len(row_start) - 1) * width
+    local = sparse.bsr_array((blocks, columns, row_start), shape=(size, comm.allreduce(size)))
+    return distributed_matrix(local.tocsr(), size, width, comm)

@@ -1,0 +1,112 @@
+"""Assembled matrices and load vectors. Everything here is collective."""
+
+from collections.abc import Sequence
+
+from petsc4py import PETSc
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from dolfinx.fem import petsc
+from dolfinx.mesh import EntityMap
+
+from ..domain import geometry
+from ..runtime.compiler import Compiler
+from ..runtime.parallel import Array, anywhere
+from .algebra import from_blocks, owned, product
+from .pointwise import Pointwise, pointwise_matrices
+from .system import LinearSystem
+
+
+def assemble_matrix(compiler: Compiler, form: ufl.Form) -> PETSc.Mat:
+    """The matrix of any bilinear form, by FFCx."""
+    matrix = petsc.assemble_matrix(compiler.form(form))
+    matrix.assemble()
+    return matrix
+
+
+def assemble_system(system: LinearSystem, compiler: Compiler) -> tuple[PETSc.Mat, Array]:
+    """The constrained matrix, and the unconstrained one times the prescribed values."""
+    matrix = assemble_operator(compiler, system.form, system.space)
+    lifted = product(matrix, system.constraints.prescribed())
+    matrix = system.constraints.constrain(matrix)
+    if system.kind == "definite":
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+    return matrix, lifted
+
+
+def assemble_operator(compiler: Compiler, form: ufl.Form, space: fem.FunctionSpace) -> PETSc.Mat:
+    """`assemble_matrix` for a form with constant coefficients, as a sum of Kronecker products.
+
+    One small scalar kernel then serves every variant, where FFCx would write out all pairs of
+    components and take ten times as long to compile.
+    """
+    pointwise, boundary_form = pointwise_matrices(form, space), boundary_part(form)
+    moments = scalar_moments(compiler, form, space, pointwise)
+    boundary = [] if boundary_form is None else [assemble_matrix(compiler, boundary_form)]
+    matrix = kronecker_sum(moments, pointwise, *boundary)
+    for part in moments + boundary:
+        part.destroy()
+    return matrix
+
+
+def scalar_moments(
+    compiler: Compiler, form: ufl.Form, space: fem.FunctionSpace, pointwise: Pointwise
+) -> list[PETSc.Mat]:
+    """The scalar matrices ∫ ∂iφ ∂jψ for all i and j, and then ∫ w φ ψ if there is a weight w."""
+    mesh, dim = space.mesh, space.mesh.geometry.dim
+    scalars = geometry.lagrange_space(mesh, space.element.basix_element.degree)
+    if anywhere(mesh.comm, not np.array_equal(scalars.dofmap.list, space.dofmap.list)):
+        raise NotImplementedError("DOLFINx numbered the nodes of two like spaces differently.")
+    u, v = ufl.TrialFunction(scalars), ufl.TestFunction(scalars)
+    dx = ufl.dx(metadata=form.integrals_by_type("cell")[0].metadata())
+    selector = fem.Constant(mesh, np.zeros((dim, dim)))
+    slopes = compiler.form(ufl.inner(selector * ufl.grad(u), ufl.grad(v)) * dx)
+    pattern = petsc.create_matrix(slopes)
+
+    def assembled(compiled: fem.Form) -> PETSc.Mat:
+        pattern.zeroEntries()
+        petsc.assemble_matrix(pattern, compiled).assemble()
+        return pattern.copy()
+
+    moments = []
+    for unit in np.eye(dim * dim).reshape(-1, dim, dim):
+        selector.value = unit
+        moments.append(assembled(slopes))
+    if pointwise.weight is not None:
+        moments.append(assembled(compiler.form(pointwise.weight * ufl.inner(u, v) * dx)))
+    pattern.destroy()
+    return moments
+
+
+def kronecker_sum(
+    moments: Sequence[PETSc.Mat], pointwise: Pointwise, boundary: PETSc.Mat | None = None
+) -> PETSc.Mat:
+    """The operator from `scalar_moments` with one sparsity pattern, plus a ``boundary`` matrix."""
+    row_start, columns, _ = moments[0].getValuesCSR()
+    blocks = pointwise.blocks(np.transpose([moment.getValuesCSR()[2] for moment in moments]))
+    matrix = from_blocks(blocks, columns, row_start, moments[0].comm.tompi4py())
+    if boundary is not None:
+        matrix.axpy(1.0, boundary, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+    return matrix
+
+
+def boundary_part(form: ufl.Form) -> ufl.Form | None:
+    """The boundary integrals of a form; None if it has none."""
+    integrals = form.integrals_by_type("exterior_facet")
+    return ufl.Form(list(integrals)) if integrals else None
+
+
+def assemble_load(
+    compiler: Compiler, form: ufl.Form, entity_maps: Sequence[EntityMap] = ()
+) -> Array:
+    """The owned entries of a linear form's vector."""
+    vector = fem.assemble_vector(compiler.form(form, entity_maps))
+    vector.scatter_reverse(la.InsertMode.add)
+    load = owned(vector).copy()
+    if anywhere(compiler.comm, not np.isfinite(load).all()):
+        raise ValueError(
+            "A body force, boundary load or temperature is NaN or infinite somewhere on the mesh; "
+            "check its expression for a division by zero or the root of a negative number."
+        )
+    return load

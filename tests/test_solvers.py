@@ -1,0 +1,120 @@
+"""The matrix-free operator, multigrid, and the choice between solvers."""
+
+import exact
+import numpy as np
+import pytest
+import ufl
+from meshes import CELL_TYPES, distorted, unit
+
+import beltrami_fenicsx as bf
+from beltrami_fenicsx import forms
+from beltrami_fenicsx.domain import geometry, markers
+from beltrami_fenicsx.runtime.compiler import Compiler
+from beltrami_fenicsx.solvers.algebra import product
+from beltrami_fenicsx.solvers.assembly import assemble_matrix, assemble_system
+from beltrami_fenicsx.solvers.constraints import Constraints
+from beltrami_fenicsx.solvers.matrix_free import MatrixFree
+from beltrami_fenicsx.solvers.system import LinearSystem
+
+MIXED = ("xmin", "ymin", "zmax")
+RESIDUAL = {"ksp_rtol": 1e-8}
+
+
+def assert_operators_agree(system):
+    """Matrix-free and Kronecker assembly, against FFCx's assembly of the same form."""
+    compiler, constraints = Compiler(system.space.mesh), system.constraints
+    reference = constraints.constrain(assemble_matrix(compiler, system.form))
+    x = np.random.default_rng(compiler.comm.rank).normal(size=constraints.size)
+    expected = product(reference, x)
+    for matrix in (MatrixFree(system, compiler).shell(), assemble_system(system, compiler)[0]):
+        np.testing.assert_allclose(product(matrix, x), expected, atol=1e-11)
+        matrix.destroy()
+    reference.destroy()
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("cell_type", "degree"),
+    [*((name, 2) for name in CELL_TYPES), ("quadrilateral", 4), ("triangle", 3)],
+)
+def test_stress_operators_agree_on_curved_cells(cell_type, degree):
+    dim = CELL_TYPES[cell_type]
+    domain = distorted(dim, 3, degree=2, cell_type=cell_type)
+    space = geometry.lagrange_space(domain.mesh, degree, (dim, dim), symmetric=True)
+    form, _ = forms.stress_forms(space, (bf.PlaneStress, bf.Solid)[dim - 2](0.3))
+    nodes = markers.nodes_on(space, markers.select(domain, ("xmin", "ymax")))
+    zeros = np.zeros((len(nodes), space.dofmap.index_map_bs))
+    assert_operators_agree(LinearSystem(form, Constraints.fixing(space, nodes, zeros)))
+
+
+@pytest.mark.parallel
+def test_operators_agree_with_mass_and_boundary_terms_and_oblique_constraints():
+    domain = distorted(2, 3)
+    space = geometry.lagrange_space(domain.mesh, 2, (2,))
+    u, v, n = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.FacetNormal(domain.mesh)
+    weight = geometry.cell_function(domain.mesh, 1.0 + geometry.owned_cells(domain.mesh))
+    form = forms.displacement_forms(space, bf.PlaneStrain(0.3, 1))[0]
+    form += weight * ufl.inner(u, v) * ufl.dx(degree=4) + ufl.dot(u, n) * ufl.dot(v, n) * ufl.ds(
+        degree=4
+    )
+    nodes = markers.nodes_on(space, markers.select(domain, "xmin"))
+    nodes = nodes[nodes < space.dofmap.index_map.size_local]
+    free = np.tile(np.outer([0.6, 0.8], [0.6, 0.8]), (len(nodes), 1, 1))
+    assert_operators_agree(LinearSystem(form, Constraints(space, nodes, free, 0 * free[:, 0])))
+
+
+@pytest.mark.parametrize("nu", [0, 0.5])
+@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+@pytest.mark.parametrize("model", [bf.PlaneStrain, bf.Solid])
+def test_iterations_are_bounded_and_do_not_grow_with_the_mesh(model, degree, nu):
+    state, dim = exact.smooth(model(nu)), model.dim
+    sizes = (24, 72) if dim == 2 else ((8, 16), (6, 10), (4, 7), (4, 6))[degree - 1]
+    options = {"solver": "multigrid", "petsc_options": RESIDUAL}
+    coarse, fine = (
+        state.solve(unit(dim, n), degree, MIXED[:dim], **options).iterations for n in sizes
+    )
+    assert max(coarse, fine) <= 30 and fine <= coarse + 4
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("cell_type", CELL_TYPES)
+def test_multigrid_with_aggregated_levels_is_chosen_and_right(cell_type):
+    dim = CELL_TYPES[cell_type]
+    state = exact.polynomial((bf.PlaneStrain, bf.Solid)[dim - 2](0.3), 2)
+    solution = state.solve(
+        distorted(dim, 48 if dim == 2 else 6, cell_type=cell_type), 2, MIXED[:dim]
+    )
+    assert solution.solver == "multigrid" and solution.iterations < 60
+    assert solution.error(state.stress) < 1e-10
+
+
+@pytest.mark.parallel
+def test_multigrid_without_dirichlet_boundary():
+    state = exact.polynomial(bf.PlaneStrain(0.3), 2)
+    solution = state.solve(unit(2, 48), 2, exact.sides(2), mean_stress=state.stress)
+    assert solution.solver == "multigrid" and solution.error(state.stress) < 1e-10
+
+
+def test_algebraic_error_stays_below_a_tiny_discretisation_error():
+    state, domain = exact.smooth(bf.PlaneStress(0.25)), unit(2, 32)
+    iterated, direct = (state.solve(domain, 4, MIXED[:2], solver=s) for s in ("auto", "direct"))
+    assert iterated.solver == "multigrid" and direct.error(state.stress) < 1e-9
+    assert iterated.error(direct) < 0.2 * direct.error(state.stress)
+
+
+def test_indefinite_and_unsymmetric_problems_are_factorised():
+    state, domain = exact.polynomial(bf.Solid(0.25), 2), unit(3, 4)
+    assert state.solve(domain, 2, variant="symmetric").solver == "multigrid"
+    assert state.solve(domain, 2, variant="classical").solver == "direct"
+    with pytest.warns(bf.StressWarning, match="unstable"):
+        assert state.solve(domain, 2, MIXED, variant="symmetric").solver == "direct"
+    with pytest.raises(ValueError, match="positive definite"):
+        state.solve(domain, 2, variant="classical", solver="multigrid")
+
+
+@pytest.mark.parallel
+def test_stalled_multigrid_gives_way_to_a_factorisation(monkeypatch):
+    monkeypatch.setattr("beltrami_fenicsx.solvers.linear._PATIENCE", 2)
+    state = exact.polynomial(bf.PlaneStrain(0.3), 2)
+    solution = state.solve(unit(2, 32), 2)
+    assert solution.solver == "direct" and solution.error(state.stress) < 1e-10
