@@ -9,17 +9,35 @@ from .forms import PlaneStrain, PlaneStress, Solid
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .domain.conditions import Dirichlet, Neumann
+    from .domain.conditions import (
+        Dirichlet,
+        Displacement,
+        Fixed,
+        Neumann,
+        Pressure,
+        Symmetry,
+        Traction,
+    )
     from .domain.domain import Domain
     from .domain.generators import box, mapped, rectangle
     from .domain.readers import read_mesh
+    from .problems.load import LoadProblem
     from .problems.stress import StressProblem
     from .results.solution import Solution
     from .runtime.progress import set_progress
 
 # Loaded on first use, so that the forms work where there is no DOLFINx.
 _DRIVER = {
-    "domain.conditions": ("Dirichlet", "Neumann"),
+    "domain.conditions": (
+        "Dirichlet",
+        "Displacement",
+        "Fixed",
+        "Neumann",
+        "Pressure",
+        "Symmetry",
+        "Traction",
+    ),
+    "problems.load": ("LoadProblem",),
     "domain.domain": ("Domain",),
     "domain.generators": ("box", "mapped", "rectangle"),
     "domain.readers": ("read_mesh",),
@@ -31,15 +49,21 @@ _DRIVER = {
 __all__ = [
     "ConvergenceError",
     "Dirichlet",
+    "Displacement",
     "Domain",
+    "Fixed",
+    "LoadProblem",
     "MeshWarning",
     "Neumann",
     "PlaneStrain",
     "PlaneStress",
+    "Pressure",
     "Solid",
     "Solution",
     "StressProblem",
     "StressWarning",
+    "Symmetry",
+    "Traction",
     "__version__",
     "box",
     "forms",

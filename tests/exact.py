@@ -62,12 +62,14 @@ class State:
             flux -= (weight or 5 * chi**2 - chi) * f * n.T
         return callable_of(flux)
 
+    def traction(self, side):
+        return callable_of(self.sigma * sp.Matrix(normal_of(side, self.dim)))
+
     def boundaries(self, neumann=(), variant="stabilised", weight=None):
         """Conditions on a box: Neumann on the named sides, Dirichlet on the others."""
         conditions = {}
         for side in neumann:
-            normal = np.eye(self.dim)["xyz".index(side[0])] * (1 if "max" in side else -1)
-            conditions[side] = bf.Neumann(self.kappa(normal, variant, weight))
+            conditions[side] = bf.Neumann(self.kappa(normal_of(side, self.dim), variant, weight))
         others = tuple(side for side in sides(self.dim) if side not in neumann)
         return conditions | ({others: bf.Dirichlet(self.stress)} if others else {})
 
@@ -82,6 +84,10 @@ class State:
             variant=variant,
             **options,
         ).solve()
+
+
+def normal_of(side, dim):
+    return np.eye(dim)["xyz".index(side[0])] * (1 if "max" in side else -1)
 
 
 def sides(dim):

@@ -3,6 +3,7 @@
 import numpy as np
 
 import beltrami_fenicsx as bf
+from beltrami_fenicsx.studies.benchmarks import quarter_ring
 
 CELL_TYPES = {"quadrilateral": 2, "triangle": 2, "hexahedron": 3, "tetrahedron": 3}
 
@@ -24,8 +25,5 @@ def distorted(dim, cells, seed=0, degree=1, **options):
 
 def annulus(cells, degree, radii=(1, 3), **options):
     """A quarter ring of cells x 2 cells, with sides "inner", "outer", "x0" and "y0"."""
-    grid = bf.rectangle((radii[0], 0), (radii[1], np.pi / 2), (cells, 2 * cells), **options)
-    names = {"xmin": "inner", "xmax": "outer", "ymin": "y0", "ymax": "x0"}
-    return bf.mapped(
-        grid, lambda x: x[0] * np.array([np.cos(x[1]), np.sin(x[1])]), degree=degree, names=names
-    )
+    inner, outer = ((radius, radius) for radius in radii)
+    return quarter_ring(inner, outer, (cells, 2 * cells), degree, **options)

@@ -9,6 +9,11 @@ from launch import ROOT, python
 EXPECTED = {
     "cube": ("stress error", 1e-4, 4e-4),
     "kirsch": ("stress error", 0, 1e-4),
+    # Kirsch's factor is 3; the plate's finite width adds a few percent.
+    "plate_with_hole": ("concentration factor", 3, 3.1),
+    "le10": ("stress yy at D is", -5.38 * 1.015, -5.38 * 0.985),
+    "hot_cylinder": ("inner hoop stress", -158.760 * 1.005, -158.760 * 0.995),
+    "improve_displacement": ("smaller by a factor of", 3, 100),
 }
 
 
@@ -16,6 +21,6 @@ EXPECTED = {
 def test_demo(tmp_path, name):
     before, lowest, highest = EXPECTED[name]
     printed = python(ROOT / "demos" / f"{name}.py", cwd=tmp_path)
-    assert "Warning" not in printed.stderr
+    assert ("Warning" in printed.stderr) == (name == "le10")
     assert lowest <= float(re.search(rf"{before} (\S+?),?\s", printed.stdout)[1]) <= highest
     assert (tmp_path / "output" / f"{name}.png").stat().st_size > 10_000

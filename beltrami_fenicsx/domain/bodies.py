@@ -48,3 +48,20 @@ def bodies_of_nodes(space: fem.FunctionSpace) -> tuple[int, Array]:
     body = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=int)
     body[space.dofmap.list] = body_of_cell[:, None]
     return count, body[: index_map.size_local]
+
+
+def patch_count(mesh: Mesh, facets: Array) -> int:
+    """The number of connected patches that some owned facets form. Collective."""
+    dim = mesh.topology.dim
+    ridges = geometry.adjacent(mesh, dim - 1, dim - 2)[facets]
+    return linked_sets(mesh, ridges, mesh.topology.index_map(dim - 2))[0]
+
+
+def hole_count(mesh: Mesh) -> int:
+    """The holes right through a single body, from its Euler characteristic. Collective."""
+    dim, euler = mesh.topology.dim, 0
+    for entity_dim in range(dim + 1):
+        mesh.topology.create_entities(entity_dim)
+        euler += (-1) ** entity_dim * mesh.topology.index_map(entity_dim).size_global
+    cavities = patch_count(mesh, geometry.boundary_facets(mesh)) - 1 if dim == 3 else 0
+    return 1 + cavities - euler

@@ -3,7 +3,7 @@
 import basix
 import basix.ufl
 import numpy as np
-from dolfinx import fem
+from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
 from ..runtime.parallel import Array, first_row, largest
@@ -127,6 +127,33 @@ def determinants(matrices: Array) -> Array:
 def volume_weights(mesh: Mesh, rule: tuple[Array, Array], cells: Array) -> Array:
     """Quadrature weights (cells, points) in physical space."""
     return np.abs(determinants(cell_jacobians(mesh, rule[0], cells))) * rule[1]
+
+
+def cell_sizes(mesh: Mesh) -> tuple[Array, Array]:
+    """|det J|^(1/d), which is the edge of a square cell, and the volume of each owned cell."""
+    rule = basix.make_quadrature(mesh.basix_cell(), 2)
+    volumes = volume_weights(mesh, rule, owned_cells(mesh)).sum(axis=1)
+    return (volumes / rule[1].sum()) ** (1 / mesh.topology.dim), volumes
+
+
+def error_sizes(mesh: Mesh) -> Array:
+    """The size of each owned cell, leaning to its longest side, along which errors are largest."""
+    centre = basix.geometry(mesh.basix_cell()).mean(axis=0, keepdims=True)
+    longest = np.linalg.norm(cell_jacobians(mesh, centre, owned_cells(mesh))[:, 0], axis=1).max(
+        axis=1
+    )
+    return np.sqrt(cell_sizes(mesh)[0] * longest)
+
+
+def smoothed(mesh: Mesh, values: Array) -> Array:
+    """The root mean square of cell ``values`` over each owned cell's neighbourhood. Collective."""
+    vertices = adjacent(mesh, mesh.topology.dim, 0)[: len(values)]
+    sums = la.vector(mesh.topology.index_map(0), 2)
+    by_vertex = sums.array.reshape(-1, 2)
+    np.add.at(by_vertex, vertices, np.column_stack([values**2, np.ones_like(values)])[:, None])
+    sums.scatter_reverse(la.InsertMode.add)
+    sums.scatter_forward()
+    return np.sqrt(np.mean(by_vertex[vertices, 0] / by_vertex[vertices, 1], axis=1))
 
 
 def facet_points(cell: basix.CellType, points: Array) -> Array:

@@ -14,7 +14,7 @@ from dolfinx.mesh import Mesh, meshtags
 
 from ..runtime.parallel import Array, anywhere, together
 from . import geometry
-from .conditions import Condition
+from .conditions import Condition, Displacement
 from .domain import Domain, Group, Label
 
 Marker: TypeAlias = Label | Callable[[Array], Array]
@@ -27,6 +27,7 @@ _NO_ENTITIES = np.zeros(0, dtype=np.int32)
 class Part:
     """A condition with the owned entities it acts on, by dimension."""
 
+    key: Key
     label: str
     condition: Condition
     entities: Group
@@ -47,8 +48,6 @@ def nodes_on(space: fem.FunctionSpace, group: Group) -> Array:
 def resolve(
     domain: Domain,
     boundaries: Mapping[Key, Condition],
-    *,
-    may_be_pointwise: Callable[[Condition], bool] = lambda condition: False,
 ) -> list[Part]:
     """The parts of the boundary that ``boundaries`` names."""
     if not isinstance(boundaries, Mapping):
@@ -57,17 +56,17 @@ def resolve(
     for key, condition in boundaries.items():
         if not isinstance(condition, Condition):
             raise TypeError(
-                f"The value for boundary {_label(key)} must be a condition such as "
+                f"The value for boundary {label_of(key)} must be a condition such as "
                 f"Dirichlet(stress), not {condition!r}."
             )
-        entities = select(domain, key, pointwise=may_be_pointwise(condition))
-        parts.append(Part(_label(key), condition, entities, entities[domain.dim - 1]))
+        entities = select(domain, key, pointwise=isinstance(condition, Displacement))
+        parts.append(Part(key, label_of(key), condition, entities, entities[domain.dim - 1]))
     return parts
 
 
 def select(domain: Domain, key: Key, *, pointwise: bool = False) -> Group:
     """The owned boundary facets of a key and, if ``pointwise``, its edges and vertices."""
-    groups = [_select_marker(domain, marker, pointwise) for marker in _markers(key)]
+    groups = [_select_marker(domain, marker, pointwise) for marker in flattened(key)]
     dims = sorted({domain.dim - 1}.union(*groups))
     return {
         dim: np.unique(np.concatenate([group.get(dim, _NO_ENTITIES) for group in groups]))
@@ -122,16 +121,18 @@ def facet_measure(mesh: Mesh, facet_sets: Sequence[Array]) -> ufl.Measure:
     return ufl.Measure("ds", domain=mesh, subdomain_data=marked)
 
 
-def _markers(key: Key) -> list[Marker]:
+def flattened(key: Key) -> list[Marker]:
+    """The single markers in a key."""
     if not isinstance(key, tuple):
         return [key]
     if not key:
         raise ValueError("An empty tuple matches no boundary; name at least one.")
-    return [marker for part in key for marker in _markers(part)]
+    return [marker for part in key for marker in flattened(part)]
 
 
-def _label(key: Key) -> str:
-    names = [getattr(marker, "__name__", None) or repr(marker) for marker in _markers(key)]
+def label_of(key: Key) -> str:
+    """A key as it appears in messages."""
+    names = [getattr(marker, "__name__", None) or repr(marker) for marker in flattened(key)]
     return names[0] if len(names) == 1 else f"({', '.join(names)})"
 
 
@@ -165,18 +166,16 @@ def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
         dim: found[dim] for dim in found if dim == facet_dim or (pointwise and dim < facet_dim)
     }
     if not usable:
-        reason = (
-            "Check its coordinates and units; all vertices of a facet must satisfy a predicate."
-        )
+        reason = "Check its coordinates; all vertices of a facet must satisfy a predicate."
         if found:
             kind = "cells" if domain.dim in found else "edges or points, where only supports act"
             reason = f"It holds {kind}. Use one of {domain.boundary_names}."
-        raise ValueError(f"The marker {_label(marker)} matches no boundary facet. {reason}")
+        raise ValueError(f"The marker {label_of(marker)} matches no boundary facet. {reason}")
     inside = np.setdiff1d(usable.get(facet_dim, _NO_ENTITIES), geometry.boundary_facets(mesh))
     place = _near(mesh, inside)
     if place is not None:
         raise ValueError(
-            f"The marker {_label(marker)} holds facets inside the body, near {place}. "
+            f"The marker {label_of(marker)} holds facets inside the body, near {place}. "
             "Conditions act on the boundary only; use a group without interior facets."
         )
     return usable
@@ -189,7 +188,7 @@ def _where(mesh: Mesh, predicate: Callable[[Array], Array], pointwise: bool) -> 
         hit = np.asarray(predicate(x.T.copy())) if len(x) else np.zeros(0, dtype=bool)
         if hit.dtype != bool or hit.shape not in ((), (len(x),)):
             raise ValueError(
-                f"The marker {_label(predicate)} must return one True or False for each column of "
+                f"The marker {label_of(predicate)} must return one True or False for each column of "
                 "x, as lambda x: np.isclose(x[0], 0) does."
             )
     hit, facet_dim = np.broadcast_to(hit, len(x)), mesh.topology.dim - 1

@@ -2,8 +2,15 @@
 
 from .arguments import as_stress
 from .calculus import Anti, Curl, Inc, Rot, airy, axl, hess, rot, rot_Rot
-from .displacement import displacement_energy, displacement_forms, displacement_stress
+from .displacement import (
+    displacement_energy,
+    displacement_forms,
+    displacement_stress,
+    mixed_forms,
+    mixed_stress,
+)
 from .invariants import full_stress, mean_stress, principal_stresses, von_mises
+from .loads import Guide, Loads, load_forms, load_functional, stress_and_rotation
 from .materials import Material, PlaneStrain, PlaneStress, Solid
 from .stress import (
     bilinear_form,
@@ -19,7 +26,9 @@ from .variants import coefficients, critical_omega, default_omega
 __all__ = [
     "Anti",
     "Curl",
+    "Guide",
     "Inc",
+    "Loads",
     "Material",
     "PlaneStrain",
     "PlaneStress",
@@ -41,13 +50,18 @@ __all__ = [
     "full_stress",
     "hess",
     "linear_form",
+    "load_forms",
+    "load_functional",
     "maxwell_stress",
     "mean_stress",
+    "mixed_forms",
+    "mixed_stress",
     "morera_stress",
     "neumann_flux",
     "principal_stresses",
     "rot",
     "rot_Rot",
+    "stress_and_rotation",
     "stress_forms",
     "trace_forms",
     "von_mises",

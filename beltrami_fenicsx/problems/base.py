@@ -18,7 +18,7 @@ from ..forms import Material
 from ..forms.materials import require_material
 from ..results.solution import Solution
 from ..runtime.compiler import Compiler
-from ..runtime.parallel import single_threaded_blas, together
+from ..runtime.parallel import largest, single_threaded_blas, together, total
 from ..solvers.krylov import Options
 from ..solvers.linear import LinearSolver, SolverChoice
 from .constants import as_numbers
@@ -92,6 +92,19 @@ class Problem:
         function.x.array[:] = self._temperature.at_nodes(function.function_space, nodes)
         function.x.scatter_forward()
         return function
+
+    def _noise(
+        self, material: Material, temperature: fem.Function | None, movement: float = 0.0
+    ) -> float:
+        """An L² norm below which a stress is round-off, as after free expansion or rigid motion."""
+        comm, level = self._mesh.comm, 0.0
+        if temperature is not None:
+            level += abs(material.theta(largest(comm, np.abs(temperature.x.array))))
+        if movement:
+            level += 2 * material.shear_modulus * movement / geometry.diameter(self._mesh)
+        if level == 0:
+            return 0.0
+        return float(1e-5 * level * np.sqrt(total(comm, geometry.cell_sizes(self._mesh)[1].sum())))
 
     def _stress_space(self) -> fem.FunctionSpace:
         return geometry.lagrange_space(self._mesh, self.degree, (self._dim,) * 2, symmetric=True)

@@ -47,8 +47,10 @@ def ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole > 0 else 0.0
 
 
-def measure_residuals(compiler: Compiler, sigma: fem.Function, body_force: Expr) -> Residuals:
-    """Evaluate the equilibrium residual of ``sigma``. Collective."""
+def measure_residuals(
+    compiler: Compiler, sigma: fem.Function, body_force: Expr, noise: float
+) -> Residuals:
+    """Evaluate the equilibrium residual of ``sigma``, whose norm counts as at least ``noise``."""
     mesh, comm, dim = compiler.mesh, compiler.comm, sigma.ufl_shape[0]
     degree = sigma.function_space.element.basix_element.degree
     points, weights = basix.make_quadrature(mesh.basix_cell(), 2 * degree)
@@ -78,6 +80,7 @@ def measure_residuals(compiler: Compiler, sigma: fem.Function, body_force: Expr)
     indicator = interpolation_factor(degree) * sizes * np.sqrt(squares)
     local = [squares.sum(), smooth, *sums, np.sum(indicator**2)]
     norm, smooth_norm, slope_norm, stress_norm, error = np.sqrt(total(comm, local))
+    stress_norm = max(stress_norm, noise)
     scale = np.hypot(slope_norm, stress_norm / geometry.diameter(mesh))
     return Residuals(
         ratio(norm, scale),

@@ -138,11 +138,11 @@ class StressProblem(Problem):
             self._check_flux_balance(load)
 
         with LinearSolver(system, self._choice, self._compiler, "stress") as solver:
-            stress = solver.solution(load)
+            stress, noise = solver.solution(load), self._noise(material, temperature)
 
             def assess() -> Residuals:
                 self._shift_to_mean(stress)
-                return measure_residuals(self._compiler, stress, body_force)
+                return measure_residuals(self._compiler, stress, body_force, noise)
 
             residuals = settled(solver, assess)
         if residuals.violates_equilibrium(self.degree):

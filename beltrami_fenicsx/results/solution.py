@@ -169,7 +169,11 @@ class Solution(StressState):
         with together(self.mesh.comm):
             if self.mesh.comm.rank == 0:
                 limits = limits or (surface.values.min(), surface.values.max())
-                title = quantity.replace("_", " ") if len(quantity) > 2 else f"stress {quantity}"
+                title = (
+                    f"stress {quantity}"
+                    if len(quantity) == 2
+                    else quantity.replace("_", " ").replace("mises", "Mises")
+                )
                 style = plots.Style(title, colormap, limits, edges)
                 plots.draw(surface, style, None if screenshot is None else Path(screenshot))
 

@@ -11,6 +11,7 @@ from dolfinx.fem import petsc
 from dolfinx.mesh import EntityMap
 
 from ..domain import geometry
+from ..domain.probes import unpacked
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array, anywhere
 from .algebra import from_blocks, owned, product
@@ -55,9 +56,7 @@ def scalar_moments(
 ) -> list[PETSc.Mat]:
     """The scalar matrices ∫ ∂iφ ∂jψ for all i and j, and then ∫ w φ ψ if there is a weight w."""
     mesh, dim = space.mesh, space.mesh.geometry.dim
-    scalars = geometry.lagrange_space(mesh, space.element.basix_element.degree)
-    if anywhere(mesh.comm, not np.array_equal(scalars.dofmap.list, space.dofmap.list)):
-        raise NotImplementedError("DOLFINx numbered the nodes of two like spaces differently.")
+    scalars = _scalar_twin(space)
     u, v = ufl.TrialFunction(scalars), ufl.TestFunction(scalars)
     dx = ufl.dx(metadata=form.integrals_by_type("cell")[0].metadata())
     selector = fem.Constant(mesh, np.zeros((dim, dim)))
@@ -95,6 +94,29 @@ def boundary_part(form: ufl.Form) -> ufl.Form | None:
     """The boundary integrals of a form; None if it has none."""
     integrals = form.integrals_by_type("exterior_facet")
     return ufl.Form(list(integrals)) if integrals else None
+
+
+def boundary_diagonal(compiler: Compiler, form: ufl.Form, space: fem.FunctionSpace) -> Array:
+    """This rank's contribution (nodes, components) to the diagonal of a form's matrix.
+
+    It is taken one component at a time: FFCx spends many seconds on splitting a blocked form.
+    """
+    scalars, (test, trial) = _scalar_twin(space), form.arguments()
+    unit = fem.Constant(space.mesh, np.zeros(test.ufl_shape))
+    along = {test: unit * ufl.TestFunction(scalars), trial: unit * ufl.TrialFunction(scalars)}
+    compiled = compiler.form(ufl.replace(form, along), part="diagonal")
+    columns = []
+    for component in unpacked(np.eye(space.dofmap.index_map_bs), test.ufl_shape):
+        unit.value = component
+        columns.append(fem.assemble_vector(compiled).array.copy())
+    return np.transpose(columns)
+
+
+def _scalar_twin(space: fem.FunctionSpace) -> fem.FunctionSpace:
+    scalars = geometry.lagrange_space(space.mesh, space.element.basix_element.degree)
+    if anywhere(space.mesh.comm, not np.array_equal(scalars.dofmap.list, space.dofmap.list)):
+        raise NotImplementedError("DOLFINx numbered the nodes of two like spaces differently.")
+    return scalars
 
 
 def assemble_load(

@@ -76,6 +76,12 @@ class Constraints:
         vector.reshape(-1, self.width)[self.nodes] = self.values
         return vector
 
+    def completed(self, free_part: Array, function: fem.Function) -> fem.Function:
+        """Fill ``function`` from the solution of the constrained system. Collective."""
+        function.x.array[: self.size] = self.project(free_part) + self.prescribed()
+        function.x.scatter_forward()
+        return function
+
     def project(self, vector: Array) -> Array:
         """Apply P to the owned unknowns, in place."""
         vector[self.fixed] = 0

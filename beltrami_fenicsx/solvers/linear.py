@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from petsc4py import PETSc
+
 from dolfinx import fem
 
 from ..errors import ConvergenceError, StressWarning
@@ -12,7 +14,7 @@ from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array
 from ..runtime.progress import report
 from . import multigrid
-from .algebra import null_space, owned, shifted
+from .algebra import null_space, shifted
 from .assembly import assemble_system
 from .krylov import Krylov, Options, direct_options
 from .system import LinearSystem
@@ -28,10 +30,11 @@ _PATIENCE = 300
 
 @dataclass(frozen=True)
 class SolverChoice:
-    """The user's ``solver`` and ``petsc_options``."""
+    """The user's ``solver`` and ``petsc_options``, and the default relative residual."""
 
     method: str = "auto"
     options: Options = field(default_factory=dict)
+    tolerance: float = 1e-8
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -109,33 +112,35 @@ class LinearSolver(Krylov):
         self._update()
         return True
 
-    def _set_up_and_solve(self, load: Array, iteration_limit: int) -> None:
-        defaults: dict[str, Any] = {"ksp_rtol": 1e-8, "ksp_max_it": iteration_limit}
-        defaults |= self._set_up(load)
-        if self._choice.options.get("ksp_type", defaults["ksp_type"]) == "cg":
-            defaults["ksp_norm_type"] = "unpreconditioned"
-        self.configure(defaults | dict(self._choice.options))
-        self._update()
-
-    def _set_up(self, load: Array) -> dict[str, Any]:
-        """Give the KSP its operators, reduce the load, and return the default options."""
+    def prepare(self, iteration_limit: int = 10_000) -> tuple[PETSc.Mat, Array]:
+        """Set the KSP up. Returns its matrix, and the load that the prescribed values exert."""
         system = self._system
+        options: dict[str, Any] = {
+            "ksp_type": "cg" if system.kind == "definite" else "gmres",
+            "ksp_rtol": self._choice.tolerance,
+            "ksp_max_it": iteration_limit,
+        }
         if self.method == "multigrid":
-            matrix, lifted, options = multigrid.set_up(self, self.ksp, system, self._compiler)
+            matrix, lifted, cycle = multigrid.set_up(self, self.ksp, system, self._compiler)
+            options |= cycle
         else:
             matrix, lifted = assemble_system(system, self._compiler)
             self.own(matrix)
             self.ksp.setOperators(
                 matrix, self.own(shifted(matrix)) if system.null_modes else matrix
             )
-            options = direct_options(system.kind) if self.method == "direct" else {}
+            options |= direct_options(system.kind) if self.method == "direct" else {}
         if system.null_modes:
             matrix.setNullSpace(self.own(null_space(matrix, system.null_modes)))
-        self._reduced_load = system.constraints.project(load - lifted)
-        return {"ksp_type": "cg" if system.kind == "definite" else "gmres"} | options
+        if self._choice.options.get("ksp_type", options["ksp_type"]) == "cg":
+            options["ksp_norm_type"] = "unpreconditioned"
+        self.configure(options | dict(self._choice.options))
+        return matrix, lifted
+
+    def _set_up_and_solve(self, load: Array, iteration_limit: int) -> None:
+        _, lifted = self.prepare(iteration_limit)
+        self._reduced_load = self._system.constraints.project(load - lifted)
+        self._update()
 
     def _update(self) -> None:
-        constraints = self._system.constraints
-        free_part = constraints.project(self.solve(self._reduced_load)[: constraints.size])
-        owned(self._function.x)[:] = free_part + constraints.prescribed()
-        self._function.x.scatter_forward()
+        self._system.constraints.completed(self.solve(self._reduced_load), self._function)

@@ -8,7 +8,7 @@ from dolfinx import fem, la
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array
 from .algebra import owned
-from .assembly import boundary_part
+from .assembly import boundary_diagonal, boundary_part
 from .kernel import CellKernel
 from .system import LinearSystem
 
@@ -29,7 +29,7 @@ class MatrixFree:
         self._boundary = None
         boundary = boundary_part(system.form)
         if boundary is not None:
-            fem.assemble_vector(self._y.array, compiler.form(boundary, part="diagonal"))
+            self._y.array[:] += boundary_diagonal(compiler, boundary, space).ravel()
             self._boundary = compiler.form(ufl.action(boundary, source))
         self._y.scatter_reverse(la.InsertMode.add)
         self._diagonal = self._constraints.isotropic(owned(self._y))

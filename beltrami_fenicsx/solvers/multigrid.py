@@ -5,20 +5,18 @@ from typing import Any
 
 from petsc4py import PETSc
 
-import numpy as np
 import ufl
-from dolfinx import fem
-from scipy import sparse
 
 from ..domain import geometry
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array
 from .aggregation import COARSEST_NODES, aggregated_levels
-from .algebra import componentwise, null_space, shifted
+from .algebra import null_space, shifted
 from .assembly import assemble_system
 from .krylov import Krylov, factorisation_options
 from .matrix_free import MatrixFree
 from .system import LinearSystem
+from .transfer import embedding
 
 _SMOOTHER = {
     "ksp_type": "chebyshev",
@@ -57,8 +55,8 @@ def set_up(
     for index, level in enumerate(systems):
         if index:
             coarse = systems[index - 1]
-            embedding = coarse.constraints.constrain_columns(_embedding(coarse.space, level.space))
-            prolongations.append(owner.own(embedding))
+            transfer = coarse.constraints.constrain_columns(embedding(coarse.space, level.space))
+            prolongations.append(owner.own(transfer))
         build = _matrix_free if index or aggregate else assemble_system
         matrix, lifted = build(level, compiler)
         matrices.append(owner.own(matrix))
@@ -112,21 +110,3 @@ def _coarsened(system: LinearSystem, degree: int) -> LinearSystem:
         for item in form.integrals()
     ]
     return replace(system, form=ufl.Form(integrals), constraints=system.constraints.on(space))
-
-
-def _embedding(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.Mat:
-    """Interpolation, component by component; DOLFINx's matrix stores the zeros between them."""
-    table = coarse.element.basix_element.tabulate(0, fine.element.interpolation_points)[0, :, :, 0]
-    table[np.abs(table) < 1e-12] = 0
-    nodes, first = np.unique(fine.dofmap.list, return_index=True)
-    cell, slot = np.divmod(first[nodes < fine.dofmap.index_map.size_local], len(table))
-    row, column = np.nonzero(table[slot])
-    index_map = coarse.dofmap.index_map
-    scalar = sparse.csr_array(
-        (
-            table[slot[row], column],
-            (row, index_map.local_to_global(coarse.dofmap.list[cell[row], column])),
-        ),
-        shape=(len(cell), index_map.size_global),
-    )
-    return componentwise(scalar, index_map.size_local, fine.dofmap.index_map_bs, fine.mesh.comm)

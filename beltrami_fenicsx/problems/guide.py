@@ -1,0 +1,150 @@
+"""The displacement solution that guides the stress. Everything here is collective."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.classes import Expr
+
+from .. import forms
+from ..domain import geometry
+from ..domain.fields import Field
+from ..forms import Material
+from ..runtime.compiler import Compiler
+from ..runtime.parallel import Array, largest, total
+from ..solvers.assembly import assemble_load
+from ..solvers.constraints import Constraints
+from ..solvers.linear import LinearSolver, SolverChoice
+from ..solvers.saddle import solve_saddle
+from ..solvers.system import LinearSystem
+from ..solvers.transfer import restricted
+from .residuals import ratio
+from .rigid import rigid_modes
+from .supports import Body, free_modes
+
+# Above this Poisson's ratio a displacement alone begins to lock, and multigrid to slow down.
+_NEARLY_INCOMPRESSIBLE = 0.4
+_TOLERANCE = 1e-10
+_GUIDE_MISFIT = 3e-3
+
+
+def may_lock(material: Material) -> bool:
+    """Whether a numeric material needs a pressure."""
+    return material.nu > _NEARLY_INCOMPRESSIBLE and not isinstance(material, forms.PlaneStress)
+
+
+@dataclass(frozen=True)
+class GuideProblem:
+    """Linear elasticity in displacements, with the mechanical load already assembled."""
+
+    compiler: Compiler
+    constraints: Constraints
+    bodies: list[Body]
+    forces: Array
+    material: Material
+    temperature: fem.Function | None
+    method: str
+
+    def displacement_only(self) -> tuple[Expr, fem.Function]:
+        """The stress and the displacement."""
+        space = self.constraints.space
+        stiffness, thermal = forms.displacement_forms(
+            space, self.material, temperature=self.temperature
+        )
+        choice = SolverChoice(self.method, tolerance=_TOLERANCE)
+        with LinearSolver(self._system(stiffness), choice, self.compiler, "displacement") as solver:
+            u = solver.solution(self.forces + self._thermal(thermal))
+        return forms.displacement_stress(u, self.material, self.temperature), u
+
+    def with_pressure(self, incompressible: bool) -> tuple[Expr, fem.Function]:
+        """The stress and the displacement, from Taylor-Hood elements."""
+        space, material = self.constraints.space, self.material
+        if incompressible:
+            self._require_room_to_move()
+        pressures = geometry.lagrange_space(space.mesh, space.element.basix_element.degree - 1)
+        blocks, thermal = forms.mixed_forms(
+            space, pressures, material, temperature=self.temperature
+        )
+        p, q = ufl.TrialFunction(pressures), ufl.TestFunction(pressures)
+        dx = ufl.dx(degree=2 * pressures.element.basix_element.degree)
+        u, pressure = solve_saddle(
+            self._system(blocks[0][0]),
+            *blocks[1],
+            ufl.inner(p, q) / (2 * material.shear_modulus) * dx - blocks[1][1],
+            [self.forces + self._thermal(thermal[0]), self._thermal(thermal[1])],
+            SolverChoice(self.method, tolerance=_TOLERANCE),
+            self.compiler,
+        )
+        return forms.mixed_stress(u, pressure, material, self.temperature), u
+
+    def checked(self, guide: Field, notes: list[str]) -> tuple[Expr, Expr]:
+        """The stress and displacement of a user's guide; a note if it solves another problem.
+
+        The long waves of the result are the guide's, so the error estimate cannot tell. But any
+        Galerkin solution meets the supports and is in equilibrium against linear test functions.
+        """
+        constraints, space, comm = self.constraints, self.constraints.space, self.compiler.comm
+        u, v = guide.in_cells(1), ufl.TestFunction(space)
+        nodal = guide.at_nodes(space, np.arange(space.dofmap.index_map.size_local)).ravel()
+        slip = nodal - constraints.project(nodal.copy()) - constraints.prescribed()
+
+        stiffness, thermal = forms.displacement_forms(
+            space, self.material, temperature=self.temperature
+        )
+        internal = assemble_load(
+            self.compiler, ufl.replace(stiffness, {stiffness.arguments()[1]: u})
+        )
+        linear = constraints.on(geometry.lagrange_space(space.mesh, 1, v.ufl_shape))
+        internal, external = restricted(
+            [internal, self.forces + self._thermal(thermal)], space, linear.space
+        )
+        misfit, size = total(
+            comm,
+            [
+                np.abs(linear.project(internal - external)).sum(),
+                np.abs([internal, external]).sum() / 2,
+            ],
+        )
+        faults = {
+            "misses the supports": ratio(largest(comm, np.abs(slip)), largest(comm, np.abs(nodal))),
+            "is out of equilibrium with the loads": ratio(misfit, size),
+        }
+        for fault, amount in faults.items():
+            if amount > _GUIDE_MISFIT:
+                notes.append(
+                    f"The guide {fault} by {amount:.1%}, and the stress inherits its error. Give "
+                    "LoadProblem the material, loads and supports that the guide was solved with."
+                )
+        return forms.displacement_stress(u, self.material, self.temperature), u
+
+    def _system(self, stiffness: ufl.Form) -> LinearSystem:
+        modes = free_modes(self.constraints, self.bodies)
+        return LinearSystem(stiffness, self.constraints, null_modes=modes, smooth_modes=rigid_modes)
+
+    def _thermal(self, form: ufl.Form) -> Array:
+        if self.temperature is None:
+            dofmap = form.arguments()[0].ufl_function_space().dofmap
+            return np.zeros(dofmap.index_map.size_local * dofmap.index_map_bs)
+        return assemble_load(self.compiler, form)
+
+    def _require_room_to_move(self) -> None:
+        space, comm = self.constraints.space, self.compiler.comm
+        degree = (
+            2 * space.element.basix_element.degree
+            + 2 * geometry.coordinate_element(space.mesh).degree
+        )
+        swelling = assemble_load(
+            self.compiler, ufl.div(ufl.TestFunction(space)) * ufl.dx(degree=degree)
+        )
+        allowed = self.constraints.project(swelling.copy())
+        for body in self.bodies:
+            whole, free = (
+                np.abs(v.reshape(-1, self.constraints.width)[body.nodes])
+                for v in (swelling, allowed)
+            )
+            if largest(comm, free) < 1e-4 * largest(comm, whole):
+                raise ValueError(
+                    "The body is incompressible and held on its whole boundary, so its pressure is "
+                    "undetermined. Leave part of the boundary free or loaded, or use nu < 0.5."
+                )
