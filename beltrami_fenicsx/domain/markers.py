@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import ufl
@@ -19,6 +19,9 @@ from .domain import Domain, Group, Label
 
 Marker: TypeAlias = Label | Callable[[Array], Array]
 Key: TypeAlias = Marker | tuple["Key", ...]
+
+Boundaries: TypeAlias = Mapping[Any, Condition]
+"""Conditions by `Key`. A mapping's key type is invariant, so naming it would reject plain dicts."""
 
 _NO_ENTITIES = np.zeros(0, dtype=np.int32)
 
@@ -47,7 +50,7 @@ def nodes_on(space: fem.FunctionSpace, group: Group) -> Array:
 
 def resolve(
     domain: Domain,
-    boundaries: Mapping[Key, Condition],
+    boundaries: Boundaries,
 ) -> list[Part]:
     """The parts of the boundary that ``boundaries`` names."""
     if not isinstance(boundaries, Mapping):
@@ -188,7 +191,7 @@ def _where(mesh: Mesh, predicate: Callable[[Array], Array], pointwise: bool) -> 
         hit = np.asarray(predicate(x.T.copy())) if len(x) else np.zeros(0, dtype=bool)
         if hit.dtype != bool or hit.shape not in ((), (len(x),)):
             raise ValueError(
-                f"The marker {label_of(predicate)} must return one True or False for each column of "
+                f"The marker {label_of(predicate)} must return True or False for each column of "
                 "x, as lambda x: np.isclose(x[0], 0) does."
             )
     hit, facet_dim = np.broadcast_to(hit, len(x)), mesh.topology.dim - 1

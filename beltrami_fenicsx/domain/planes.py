@@ -34,7 +34,8 @@ def planes_of(mesh: Mesh, facets: Array, label: str) -> list[Plane]:
     points, normals = (np.concatenate(comm.allgather(part)) for part in (points, normals[:, 0]))
     tolerance = _FLATNESS * geometry.diameter(mesh)
 
-    planes, remaining = [], np.ones(len(points), dtype=bool)
+    planes: list[Plane] = []
+    remaining = np.ones(len(points), dtype=bool)
     while remaining.any():
         seed = remaining.argmax()
         cosines = normals @ normals[seed]

@@ -95,7 +95,8 @@ def load_measure(measure: ufl.Measure | None, test: Expr) -> ufl.Measure:
 
 def linear_in(test: Expr, form: ufl.Form, dx: ufl.Measure) -> ufl.Form:
     """``form``, or a zero load that can still be assembled if UFL has simplified it away."""
-    if ufl.algorithms.expand_derivatives(form).integrals():
+    expanded = (ufl.algorithms.expand_derivatives(item.integrand()) for item in form.integrals())
+    if not all(isinstance(integrand, ufl.classes.Zero) for integrand in expanded):
         return form
     # UFL cannot decide a comparison with the coordinates, so it keeps the test function.
     x = ufl.SpatialCoordinate(mesh_of(test))[0]

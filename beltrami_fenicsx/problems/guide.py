@@ -70,7 +70,8 @@ class GuideProblem:
         dx = ufl.dx(degree=2 * pressures.element.basix_element.degree)
         u, pressure = solve_saddle(
             self._system(blocks[0][0]),
-            *blocks[1],
+            blocks[1][0],
+            blocks[1][1],
             ufl.inner(p, q) / (2 * material.shear_modulus) * dx - blocks[1][1],
             [self.forces + self._thermal(thermal[0]), self._thermal(thermal[1])],
             SolverChoice(self.method, tolerance=_TOLERANCE),

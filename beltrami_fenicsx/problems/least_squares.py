@@ -118,7 +118,9 @@ class LeastSquares:
 
     def _estimated(self, residuals: Residuals, indicator: Array, best: Residuals) -> Residuals:
         error = np.sqrt(total(self.compiler.comm, np.sum(indicator**2)))
-        return replace(residuals, indicator=indicator, estimate=ratio(error, best.stress_norm))
+        return replace(
+            residuals, indicator=indicator, estimate=ratio(float(error), best.stress_norm)
+        )
 
     def _minimum(
         self,

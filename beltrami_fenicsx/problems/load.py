@@ -9,7 +9,6 @@ import ufl
 from ufl.classes import Expr
 
 from ..domain import geometry, markers
-from ..domain.conditions import Condition
 from ..domain.fields import FieldLike
 from ..forms import Material
 from ..forms.arguments import linear_in
@@ -53,7 +52,7 @@ class LoadProblem(Problem):
         domain: object,
         material: Material,
         *,
-        boundaries: Mapping[markers.Key, Condition] | None = None,
+        boundaries: markers.Boundaries | None = None,
         degree: int = 2,
         body_force: FieldLike = None,
         temperature: FieldLike = None,

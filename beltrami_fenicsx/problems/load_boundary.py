@@ -1,6 +1,5 @@
 """The boundary of a `LoadProblem`: its conditions, checked against the mesh and sorted by kind."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from dolfinx.mesh import EntityMap
 from ufl.classes import Expr
 
 from ..domain import markers
-from ..domain.conditions import Condition, Dirichlet, Displacement, Pressure, Symmetry, Traction
+from ..domain.conditions import Dirichlet, Displacement, Pressure, Symmetry, Traction
 from ..domain.domain import Domain
 from ..domain.fields import Field
 from ..domain.markers import Part
@@ -47,9 +46,7 @@ class BoundaryLoads:
 class LoadBoundary:
     """Collective."""
 
-    def __init__(
-        self, domain: Domain, boundaries: Mapping[markers.Key, Condition], compiler: Compiler
-    ) -> None:
+    def __init__(self, domain: Domain, boundaries: markers.Boundaries, compiler: Compiler) -> None:
         self.mesh, self._compiler, dim = domain.mesh, compiler, domain.dim
         parts = markers.resolve(domain, boundaries)
         self.loaded: list[tuple[Part, Field]] = []

@@ -62,7 +62,7 @@ class StressProblem(Problem):
         domain: object,
         material: Material,
         *,
-        boundaries: Mapping[markers.Key, Dirichlet | Neumann],
+        boundaries: markers.Boundaries,
         degree: int = 2,
         body_force: FieldLike = None,
         temperature: FieldLike = None,

@@ -36,7 +36,8 @@ def aggregated_levels(
     """
     space, width = system.space, system.constraints.width
     pointwise, dim = pointwise_matrices(system.form, space), space.mesh.geometry.dim
-    boundary_form, levels = boundary_part(system.form), []
+    boundary_form = boundary_part(system.form)
+    levels: list[tuple[PETSc.Mat, PETSc.Mat]] = []
     with Krylov(compiler.comm, "aggregation") as scratch:
         moments = list(map(scratch.own, scalar_moments(compiler, system.form, space, pointwise)))
         boundary = (

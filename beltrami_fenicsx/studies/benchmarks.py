@@ -19,7 +19,7 @@ from .convergence import displacement_errors
 from .manufactured import Manufactured
 
 _RING_NAMES: dict[Label, Label] = {"xmin": "inner", "xmax": "outer", "ymin": "y0", "ymax": "x0"}
-_MIRRORS = {("x0", "y0"): Symmetry()}
+_MIRRORS: dict[Any, Symmetry] = {("x0", "y0"): Symmetry()}
 
 
 class Target(NamedTuple):

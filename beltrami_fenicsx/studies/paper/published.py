@@ -68,7 +68,7 @@ def plotted_values() -> list[Published]:
 
 def stated_values() -> list[Published]:
     """The eigenvalue counts that the paper gives in its text, all without a Dirichlet part."""
-    values = []
+    values: list[Published] = []
 
     def state(model: str, variant: str, nu: float, k: float | None, **counts: int) -> None:
         cells, dofs = ((3, 3, 3), 6000) if model == "solid" else ((3, 3), 300)

@@ -1,0 +1,111 @@
+"""Measure speed, memory and accuracy beside peers, and write the tables to output/bench."""
+
+import argparse
+import os
+import tempfile
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from .measure import isolated, table
+
+OUTPUT = Path("output/bench")
+
+
+def _row(name: str, run: dict[str, Any], last: str) -> list[object]:
+    return [
+        name,
+        f"{run['unknowns']:,}",
+        f"{run['seconds']:.2f}",
+        f"{run['GB']:.2f}",
+        run["iterations"],
+        last,
+    ]
+
+
+def speed() -> str:
+    """The cube beside its peers, then at larger sizes, on two ranks, and with a cold cache."""
+    runs: list[tuple[str, dict[str, Any]]] = [
+        ("plain DOLFINx, MUMPS", isolated("cube.plain", cells=6, solver="MUMPS"))
+    ]
+    ours, notes = {}, []
+    for cells in (6, 8, 10, 18):
+        if cells in (6, 10):
+            runs.append(("plain DOLFINx, GAMG", isolated("cube.plain", cells=cells, solver="GAMG")))
+        peer = (
+            isolated("ngsolve_cube.run", cells=cells)
+            if cells in (6, 10) and find_spec("ngsolve")
+            else None
+        )
+        ours[cells] = isolated("cube.ours", cells=cells)
+        if peer:
+            runs.append(("NGSolve, condensed, BDDC", peer))
+            factor = peer["seconds"] / ours[cells]["seconds"]
+            notes.append(f"{factor:.1f} times NGSolve's speed at {peer['unknowns']:,} unknowns")
+        runs.append(("this package", ours[cells]))
+    pair = isolated("cube.ours", ranks=2, cells=18)
+    runs.append(("this package, 2 ranks (GB each)", pair))
+    notes.append(f"two ranks are {ours[18]['seconds'] / pair['seconds']:.2f} times as fast as one")
+    for cost in ("seconds", "GB"):
+        large, small = (ours[cells][cost] / ours[cells]["unknowns"] for cells in (18, 8))
+        notes.append(f"{cost} per unknown at 998,250 are {large / small:.2f} times those at 93,750")
+    with tempfile.TemporaryDirectory() as cache:
+        cold = isolated("cube.first_run", cache=cache, cells=10)
+        notes.append(f"a cold cache adds {cold['seconds']:.1f} s")
+    if not find_spec("ngsolve"):
+        notes.append("NGSolve is not installed; the extra [bench] has it")
+    header = ["solver", "unknowns", "seconds", "GB", "iterations", "stress error"]
+    rows = [_row(name, run, f"{run['error']:.2e}") for name, run in runs]
+    return table(header, rows) + "".join(f"\n- {note}" for note in notes) + "\n"
+
+
+def iterations() -> str:
+    """Iteration counts."""
+    from .iterations import report
+
+    return report()
+
+
+def displacement() -> str:
+    """Time against error, beside the displacement formulation."""
+    from .displacement import report
+
+    return report(OUTPUT / "time_against_error.png")
+
+
+def loads() -> str:
+    """The cost and the accuracy of LoadProblem."""
+    from .loads import accuracy
+
+    runs = [
+        ("LoadProblem", isolated("loads.ours", cells=cells)) for cells in ((8, 14, 8), (18, 30, 18))
+    ]
+    runs.append(("displacements, plain DOLFINx, GAMG", isolated("loads.plain", cells=(18, 30, 18))))
+    header = ["solver", "unknowns", "seconds", "GB", "iterations", "σyy at D, MPa"]
+    return (
+        table(header, [_row(name, run, f"{run['at D'] / 1e6:.3f}") for name, run in runs])
+        + "\n"
+        + accuracy()
+    )
+
+
+def main() -> None:
+    """Run the parts named on the command line, or all."""
+    parts: dict[str, Callable[[], str]] = {
+        part.__name__: part for part in (speed, iterations, displacement, loads)
+    }
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", action="append", choices=parts)
+    chosen = parser.parse_args().only or list(parts)
+    os.environ |= {"OPENBLAS_NUM_THREADS": "1", "BELTRAMI_QUIET": "1"}
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    for name in chosen:
+        print(f"\n## {name}\n", flush=True)
+        text = parts[name]()
+        (OUTPUT / f"{name}.md").write_text(text)
+        print(text, flush=True)
+
+
+if __name__ == "__main__":
+    main()
