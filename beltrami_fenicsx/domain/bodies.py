@@ -50,6 +50,12 @@ def bodies_of_nodes(space: fem.FunctionSpace) -> tuple[int, Array]:
     return count, body[: index_map.size_local]
 
 
+def body_count(mesh: Mesh) -> int:
+    """The number of separate bodies. Collective."""
+    vertices = geometry.adjacent(mesh, mesh.topology.dim, 0)
+    return linked_sets(mesh, vertices, mesh.topology.index_map(0))[0]
+
+
 def patch_count(mesh: Mesh, facets: Array) -> int:
     """The number of connected patches that some owned facets form. Collective."""
     dim = mesh.topology.dim

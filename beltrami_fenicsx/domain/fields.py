@@ -1,6 +1,7 @@
 """A user's field, in any of the accepted kinds, turned into what a form or a constraint needs."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -27,6 +28,27 @@ class HasStress(Protocol):
     stress: fem.Function
 
 
+@dataclass(frozen=True)
+class Transfer:
+    """A solution or function from another mesh, for points that lie slightly outside that mesh.
+
+    This happens where a fine mesh follows a curved boundary better than a coarse one.
+
+    Args:
+        source: A `Solution` or a Lagrange ``fem.Function``.
+        tolerance: How far outside a point may lie, in cells of the source, up to 0.4.
+    """
+
+    source: HasStress | fem.Function
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.source, HasStress | fem.Function):
+            raise TypeError(f"Transfer takes a Solution or a Function, not {self.source!r}.")
+        if not 0 <= self.tolerance <= 0.4:
+            raise ValueError(f"The tolerance must be from 0 to 0.4 cells, not {self.tolerance}.")
+
+
 class Field:
     """A field of known shape on a mesh. Methods are collective and read its present values.
 
@@ -51,8 +73,16 @@ class Field:
         self.expression: Expr | None = None
         self._callable: Callable[[Array], Any] | None = None
         self._foreign: fem.Function | None = None
+        self._tolerance: float | None = None
+        if isinstance(value, Transfer):
+            value, self._tolerance = value.source, value.tolerance
         with together(self._mesh.comm):
             self._classify(value.stress if isinstance(value, HasStress) else value)
+
+    @property
+    def is_transferred(self) -> bool:
+        """Whether it comes from another mesh."""
+        return self._foreign is not None
 
     def _classify(self, value: FieldLike) -> None:
         if callable(value) and not isinstance(value, Expr):
@@ -160,7 +190,9 @@ class Field:
         if self._callable is not None:
             with together(self._mesh.comm):
                 return call_on_points(self.name, self._callable, points, self.shape, self._hint)
-        values = values_at_own_points(self._foreign, points, self._mesh.comm, self.name)
+        values = values_at_own_points(
+            self._foreign, points, self._mesh.comm, self.name, self._tolerance
+        )
         with together(self._mesh.comm):
             require_finite(self.name, values, points)
         return values

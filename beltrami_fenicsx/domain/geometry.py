@@ -5,6 +5,7 @@ import basix.ufl
 import numpy as np
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
+from numpy.typing import ArrayLike
 
 from ..runtime.parallel import Array, first_row, largest
 
@@ -231,8 +232,9 @@ def diameter(mesh: Mesh) -> float:
     return float(np.linalg.norm(np.diff(bounding_box(mesh), axis=0)))
 
 
-def format_point(point: Array) -> str:
+def format_point(coordinates: ArrayLike) -> str:
     """A point as it appears in messages."""
+    point = np.asarray(coordinates)
     rounded = np.where(np.abs(point) < 1e-12 * np.abs(point).max(), 0, point)
     return "(" + ", ".join(f"{value + 0:.6g}" for value in rounded) + ")"
 

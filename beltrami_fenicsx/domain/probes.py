@@ -69,13 +69,20 @@ def values_at(
     return unpacked(total(mesh.comm, stored), function.ufl_shape)
 
 
-def values_at_own_points(function: fem.Function, points: Array, comm: MPI.Comm, name: str) -> Array:
+def values_at_own_points(
+    function: fem.Function, points: Array, comm: MPI.Comm, name: str, tolerance: float | None
+) -> Array:
     """`values_at` where each rank of ``comm`` asks for points of its own."""
     if not is_lagrange(function):
         raise TypeError(f"{name} lives on another mesh; interpolate it into a Lagrange space.")
     parts = comm.allgather(points)
     start = sum(map(len, parts[: comm.rank]))
-    values = values_at(function, np.concatenate(parts), f"{name} comes from another mesh")
+    try:
+        values = values_at(
+            function, np.concatenate(parts), f"{name} comes from another mesh", tolerance
+        )
+    except ValueError as error:
+        raise ValueError(f"{error} At a curved boundary, Transfer allows a tolerance.") from None
     return values[start : start + len(points)]
 
 

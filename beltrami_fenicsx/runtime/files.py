@@ -32,6 +32,25 @@ def decode(data: bytes) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def require_file(path: Path) -> None:
+    """Raise unless ``path`` is a file."""
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}; check its name and folder.")
+
+
+def resolved(folder: Path, name: str) -> Path:
+    """The path that a file in ``folder`` means by ``name``, also if written on Windows."""
+    exact = folder / Path(name).expanduser()
+    if exact.exists():
+        return exact
+    path = folder
+    for part in Path(name.replace("\\", "/")).expanduser().parts:
+        siblings = list(path.iterdir()) if path.is_dir() and not (path / part).exists() else []
+        alike = [sibling for sibling in siblings if sibling.name.casefold() == part.casefold()]
+        path = alike[0] if len(alike) == 1 else path / part
+    return path
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path that takes the place of ``path`` only if the block succeeds."""

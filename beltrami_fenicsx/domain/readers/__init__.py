@@ -9,7 +9,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ...errors import MeshWarning
-from ...runtime.files import PathLike
+from ...runtime.files import PathLike, require_file
 from ...runtime.parallel import together
 from ..domain import Domain
 from .distribute import cleaned, distributed
@@ -17,11 +17,18 @@ from .raw import RawMesh
 
 _READERS = {
     "gmsh": (".msh", ".msh2", ".msh4", ".gmsh"),
+    "abaqus": (".inp",),
+    "exodus": (".exo", ".e", ".g", ".ex2", ".exii", ".gen"),
+    "med": (".med", ".mmed", ".rmed"),
+    "vtu": (".vtu", ".pvtu"),
+    "xdmf": (".xdmf", ".xmf"),
 }
 
 
 def read_mesh(path: PathLike, comm: MPI.Comm = MPI.COMM_WORLD) -> Domain:
     """Open a mesh file with its named boundaries. Collective; rank 0 reads the file.
+
+    The suffix selects the format: Gmsh, Abaqus, Exodus, MED, VTU or XDMF.
 
     Raises:
         FileNotFoundError: If there is no such file.
@@ -39,13 +46,23 @@ def read_mesh(path: PathLike, comm: MPI.Comm = MPI.COMM_WORLD) -> Domain:
 
 def read_raw(path: Path) -> RawMesh:
     """The content of a file, by the reader that its suffix selects."""
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file {path}; check its name and folder.")
+    require_file(path)
+    if path.stat().st_size == 0:
+        raise ValueError("it is empty, or was truncated while being written")
     for module, suffixes in _READERS.items():
         if path.suffix.lower() in suffixes:
             return import_module(f".{module}", __name__).read(path)
     known = ", ".join(suffix for suffixes in _READERS.values() for suffix in suffixes)
     raise ValueError(f"its suffix is not one of {known}")
+
+
+def input_files(path: Path) -> list[Path]:
+    """A file, followed by those that it takes its data from."""
+    require_file(path)
+    if path.suffix.lower() not in (*_READERS["abaqus"], *_READERS["xdmf"], ".pvtu"):
+        return [path]
+    with naming(path):
+        return [path, *read_raw(path).companions]
 
 
 @contextmanager

@@ -90,7 +90,7 @@ def halved(points: Array, block: Block) -> Block:
             wanted = origin + triangle.points @ (np.array(ends) - origin)
             slots = np.abs(wanted[:, None] - element.points).sum(axis=2).argmin(axis=1)
             nodes.append(block.nodes[:, slots])
-        corners = points[np.array(nodes)[:, :, :3]]
+        corners = points[np.array(nodes)[:, :, :3], :3]
         areas = np.cross(corners[:, :, 1] - corners[:, :, 0], corners[:, :, 2] - corners[:, :, 0])
         options.append(np.array(nodes))
         smallest.append((areas[0] * areas[1]).sum(axis=1))
@@ -98,7 +98,36 @@ def halved(points: Array, block: Block) -> Block:
     return Block("triangle", best.reshape(-1, triangle.dim))
 
 
-def serendipity_weights(block: Block) -> tuple[Array, Array]:
+def sub_entities(cells: Block, dim: int) -> Block:
+    """The facets, edges or vertices of each cell in turn, so shared ones appear again."""
+    cell = basix.CellType[cells.shape]
+    corners = np.array(basix.topology(cell)[dim])
+    shape = basix.cell.subentity_types(cell)[dim][0].name
+    return Block(shape, cells.nodes[:, corners].reshape(-1, corners.shape[1]))
+
+
+def facets_and_counts(cells: Block) -> tuple[Block, Array]:
+    """Each facet once, and the number of cells that it belongs to."""
+    facets = sub_entities(cells, cells.dim - 1)
+    _, first, counts = np.unique(row_keys(facets.nodes), return_index=True, return_counts=True)
+    return facets.rows(first), counts
+
+
+def outer_faces(blocks: list[Block], chosen: list[Block]) -> list[Block]:
+    """The facets of the ``chosen`` elements that no other of all the ``blocks`` shares."""
+    found = []
+    for block in chosen:
+        facets = sub_entities(block, block.dim - 1)
+        peers = [sub_entities(other, block.dim - 1) for other in blocks if other.dim == block.dim]
+        keys = np.concatenate(
+            [row_keys(peer.nodes) for peer in peers if peer.shape == facets.shape]
+        )
+        keys, counts = np.unique(keys, return_counts=True)
+        found.append(facets.rows(np.isin(row_keys(facets.nodes), keys[counts == 1])))
+    return found
+
+
+def _serendipity_weights(block: Block) -> tuple[Array, Array]:
     """Which nodes of a 9- or 27-node cell the 8- or 20-node cell has, and how it gives the rest.
 
     Returns:
@@ -123,7 +152,7 @@ def _completed(points: Array, block: Block) -> tuple[Array, Block]:
     lacking = block.nodes == MISSING
     if not lacking.any():
         return points, block
-    given, weights = serendipity_weights(block)
+    given, weights = _serendipity_weights(block)
     positions = weights @ points[block.nodes[:, given]]
     element, nodes = element_of(block), block.nodes.copy()
     for dim in range(2, block.dim + 1):
@@ -136,7 +165,7 @@ def _completed(points: Array, block: Block) -> tuple[Array, Block]:
         present = ~lacking[:, slots].ravel()
         numbers[entity[present]] = nodes[:, slots].ravel()[present]
         nodes[:, slots] = numbers[entity].reshape(-1, len(slots))
-        points = np.vstack([points, positions[:, slots].reshape(-1, 3)[first]])
+        points = np.vstack([points, positions[:, slots].reshape(-1, points.shape[1])[first]])
     return points, Block(block.shape, nodes)
 
 

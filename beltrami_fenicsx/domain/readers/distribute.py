@@ -1,6 +1,6 @@
 """From a file's content on rank 0 to a `Domain` on all ranks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mpi4py import MPI
 
@@ -8,12 +8,13 @@ import basix
 import basix.ufl
 import numpy as np
 import ufl
+from dolfinx import fem
 from dolfinx.mesh import Mesh, create_mesh
 
 from ...runtime.parallel import Array
 from .. import geometry
 from ..domain import Domain, Group, Label
-from .cells import element_of, halved, row_keys, single_type
+from .cells import element_of, facets_and_counts, halved, row_keys, single_type, sub_entities
 from .raw import Block, RawMesh
 
 
@@ -24,7 +25,8 @@ class CleanMesh:
     points: Array
     cells: Block
     groups: dict[Label, dict[int, Array]]
-    notices: list[str]
+    notices: list[str] = field(default_factory=list)
+    axes: list[int] = field(default_factory=list)
 
 
 def cleaned(raw: RawMesh) -> CleanMesh:
@@ -51,15 +53,21 @@ def cleaned(raw: RawMesh) -> CleanMesh:
         if any(len({part.shape[1] for part in parts}) > 1 for parts in rows.values()):
             raise ValueError(f"its group {label!r} mixes triangles and quadrilaterals")
         groups[label] = {dim: np.concatenate(parts) for dim, parts in rows.items()}
-    coordinates = _in_own_dimension(points[used], cells.dim, raw.notices)
-    return CleanMesh(coordinates, Block(cells.shape, renumbered[cells.nodes]), groups, raw.notices)
+    axes = _own_axes(points[used], cells.dim, raw.notices)
+    return CleanMesh(
+        points[used][:, axes],
+        Block(cells.shape, renumbered[cells.nodes]),
+        groups,
+        raw.notices,
+        axes,
+    )
 
 
 def distributed(clean: CleanMesh | None, comm: MPI.Comm) -> Domain:
     """The domain of a mesh that rank 0 holds. Collective."""
     outline = None
     if clean is not None:
-        outline = CleanMesh(clean.points[:0], clean.cells.rows(np.arange(0)), clean.groups, [])
+        outline = CleanMesh(clean.points[:0], clean.cells.rows(np.arange(0)), clean.groups)
     outline = comm.bcast(outline)
     local = outline if clean is None else clean
     element = basix.ufl.blocked_element(
@@ -68,7 +76,7 @@ def distributed(clean: CleanMesh | None, comm: MPI.Comm) -> Domain:
     mesh = create_mesh(comm, local.cells.nodes, ufl.Mesh(element), local.points)
 
     dims = sorted({dim for group in local.groups.values() for dim in group})
-    keys = {dim: row_keys(input_vertices(mesh, dim)) for dim in dims}
+    keys = {dim: row_keys(_input_vertices(mesh, dim)) for dim in dims}
     groups: dict[Label, Group] = {
         label: {dim: _matching(keys[dim], row_keys(rows)) for dim, rows in group.items()}
         for label, group in local.groups.items()
@@ -76,7 +84,28 @@ def distributed(clean: CleanMesh | None, comm: MPI.Comm) -> Domain:
     return Domain(mesh, groups)
 
 
-def input_vertices(mesh: Mesh, dim: int) -> Array:
+def in_local_cells(mesh: Mesh, by_input_cell: Array) -> Array:
+    """The rows for this rank's cells, from one for each cell that the mesh was created with."""
+    return by_input_cell[mesh.topology.original_cell_index]
+
+
+def function_from_cells(mesh: Mesh, values: Array) -> fem.Function:
+    """A discontinuous function from ``values`` at each input cell's nodes, or one for each cell."""
+    element = basix.ufl.element(
+        "Lagrange",
+        mesh.basix_cell(),
+        geometry.coordinate_element(mesh).degree if values.shape[1] > 1 else 0,
+        lagrange_variant=basix.LagrangeVariant.equispaced,
+        discontinuous=True,
+        shape=values.shape[2:],
+    )
+    function = fem.Function(fem.functionspace(mesh, element))
+    flat = values.reshape(*values.shape[:2], -1)
+    geometry.node_values(function)[function.function_space.dofmap.list] = in_local_cells(mesh, flat)
+    return function
+
+
+def _input_vertices(mesh: Mesh, dim: int) -> Array:
     """For each entity, the numbers its vertices had when the mesh was created. Collective."""
     numbers = mesh.geometry.input_global_indices[geometry.vertex_nodes(mesh)]
     return numbers[geometry.adjacent(mesh, dim, 0)]
@@ -87,22 +116,8 @@ def _matching(keys: Array, wanted: Array) -> Array:
     return np.flatnonzero(found).astype(np.int32)
 
 
-def sub_entities(cells: Block, dim: int) -> Block:
-    """The facets, edges or vertices of each cell in turn, so shared ones appear again."""
-    cell = basix.CellType[cells.shape]
-    corners = np.array(basix.topology(cell)[dim])
-    shape = basix.cell.subentity_types(cell)[dim][0].name
-    return Block(shape, cells.nodes[:, corners].reshape(-1, corners.shape[1]))
-
-
-def _facets_and_counts(cells: Block) -> tuple[Block, Array]:
-    facets = sub_entities(cells, cells.dim - 1)
-    _, first, counts = np.unique(row_keys(facets.nodes), return_index=True, return_counts=True)
-    return facets.rows(first), counts
-
-
 def _require_manifold(points: Array, cells: Block) -> None:
-    facets, counts = _facets_and_counts(cells)
+    facets, counts = facets_and_counts(cells)
     if (counts > 2).any():
         place = geometry.format_point(points[facets.nodes[counts > 2][0]].mean(axis=0))
         raise ValueError(f"it is tangled: more than two cells share the facet near {place}")
@@ -110,7 +125,7 @@ def _require_manifold(points: Array, cells: Block) -> None:
 
 def _entities_on(cells: Block, nodes: Array) -> list[Block]:
     """What a node set stands for: its vertices, and the boundary facets and edges it covers."""
-    facets, counts = _facets_and_counts(cells)
+    facets, counts = facets_and_counts(cells)
     boundary = facets.rows(counts == 1)
     candidates = [boundary, sub_entities(boundary, 1)] if cells.dim == 3 else [boundary]
     candidates.append(Block("point", np.unique(cells.vertices)[:, None]))
@@ -118,9 +133,9 @@ def _entities_on(cells: Block, nodes: Array) -> list[Block]:
     return [block for block in covered if len(block.nodes)]
 
 
-def _in_own_dimension(points: Array, dim: int, notices: list[str]) -> Array:
+def _own_axes(points: Array, dim: int, notices: list[str]) -> list[int]:
     if dim == 3:
-        return points
+        return [0, 1, 2]
     extent = np.ptp(points, axis=0)
     normal = 2 if extent[2] <= 1e-8 * extent.max() else int(extent.argmin())
     if extent[normal] > 1e-8 * extent.max():
@@ -133,4 +148,4 @@ def _in_own_dimension(points: Array, dim: int, notices: list[str]) -> Array:
         notices.append(
             f"It is flat in {'xyz'[normal]}, so its {first} and {second} became x and y."
         )
-    return np.delete(points, normal, axis=1)
+    return [axis for axis in range(3) if axis != normal]

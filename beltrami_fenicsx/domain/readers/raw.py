@@ -1,7 +1,10 @@
 """What a reader takes from a file: points, cells and groups, not yet checked or distributed."""
 
+import re
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import basix
@@ -23,6 +26,10 @@ DIMENSION = {
 MISSING = -1
 """Stands for a face or centre node that an 8-node quadrilateral or 20-node hexahedron lacks."""
 
+Sides = Mapping[str, Sequence[Sequence[int]]]
+"""For each shape, the vertices of its sides in the order in which a format counts them."""
+
+_NO_TAGS = re.compile("geometrical|^vtk|bounding_entities")
 _COMPLETED = {("quadrilateral", 8): 9, ("hexahedron", 20): 27}
 
 
@@ -48,6 +55,13 @@ class Block(NamedTuple):
         return Block(self.shape, self.nodes[chosen])
 
 
+class DataArray(NamedTuple):
+    """One row for each point or element, and the file's names for the columns, if any."""
+
+    values: Array
+    labels: list[str]
+
+
 @dataclass
 class RawMesh:
     """The content of a mesh file. Blocks of the highest dimension are the cells."""
@@ -56,7 +70,56 @@ class RawMesh:
     blocks: list[Block] = field(default_factory=list)
     groups: dict[Label, list[Block]] = field(default_factory=lambda: defaultdict(list))
     node_sets: dict[Label, Array] = field(default_factory=dict)
+    point_data: dict[str, DataArray] = field(default_factory=dict)
+    cell_data: dict[str, DataArray] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    companions: list[Path] = field(default_factory=list)
+
+
+def side_blocks(
+    blocks: list[Block],
+    elements: Array,
+    sides: Array | None = None,
+    vertices: Sides | None = None,
+) -> list[Block]:
+    """Some ``elements``, counted through all ``blocks``; with ``sides``, one side of each."""
+    found, start = [], 0
+    for block in blocks:
+        inside = (start <= elements) & (elements < start + len(block.nodes))
+        chosen, start = block.rows(elements[inside] - start), start + len(block.nodes)
+        if not inside.any():
+            continue
+        if sides is not None and vertices is not None and block.dim > 1:
+            corners = np.take_along_axis(
+                chosen.nodes, np.array(vertices[block.shape])[sides[inside]], 1
+            )
+            chosen = Block(("interval", "triangle", "quadrilateral")[corners.shape[1] - 2], corners)
+        found.append(chosen)
+    return found
+
+
+def tag_groups(raw: RawMesh, blocks: list[Block], cell_data: Mapping[str, DataArray]) -> None:
+    """Make groups of the elements below the cells' dimension, by an array of integer tags."""
+    tags = [
+        name
+        for name, (values, _) in cell_data.items()
+        if values.dtype.kind in "iu" and values.shape[1] == 1 and not _NO_TAGS.search(name)
+    ]
+    cell_dim = max(block.dim for block in raw.blocks)
+    if not tags or all(block.dim == cell_dim for block in blocks):
+        return
+    name = next((name for name in tags if "physical" in name.lower()), tags[0])
+    if len(tags) > 1 and "physical" not in name.lower():
+        raw.notices.append(
+            f"Of its integer arrays {tags}, {name!r} was taken as the boundary tags."
+        )
+    values = cell_data[name].values[:, 0]
+    for tag in np.unique(values):
+        for block in side_blocks(blocks, np.flatnonzero(values == tag)):
+            if block.dim < cell_dim:
+                earlier = raw.groups[int(tag)]
+                highest = max([block.dim, *(other.dim for other in earlier)])
+                raw.groups[int(tag)] = [one for one in (*earlier, block) if one.dim == highest]
 
 
 def unsupported(cell_type: object) -> ValueError:
@@ -103,9 +166,13 @@ class Numbering:
         if len(repeated):
             raise ValueError(f"{kind} {repeated[0]} is defined twice")
 
+    def knows(self, numbers: Array) -> Array:
+        """Which of ``numbers`` are defined."""
+        return np.isin(numbers, self._sorted)
+
     def __call__(self, numbers: Array) -> Array:
         """The indices of ``numbers``."""
-        known = np.isin(numbers, self._sorted)
+        known = self.knows(numbers)
         if not known.all():
             raise ValueError(
                 f"it refers to {self._kind} {np.asarray(numbers)[~known][0]}, which it does not "
