@@ -19,11 +19,13 @@ if TYPE_CHECKING:
         Traction,
     )
     from .domain.domain import Domain
+    from .domain.fields import Transfer
     from .domain.generators import box, mapped, rectangle
     from .domain.readers import read_mesh
+    from .domain.readers.stress_field import read_stress
     from .problems.load import LoadProblem
     from .problems.stress import StressProblem
-    from .results.solution import Solution
+    from .results.solution import Solution, load_solution
     from .runtime.progress import set_progress
 
 # Loaded on first use, so that the forms work where there is no DOLFINx.
@@ -42,7 +44,9 @@ _DRIVER = {
     "domain.generators": ("box", "mapped", "rectangle"),
     "domain.readers": ("read_mesh",),
     "problems.stress": ("StressProblem",),
-    "results.solution": ("Solution",),
+    "results.solution": ("Solution", "load_solution"),
+    "domain.fields": ("Transfer",),
+    "domain.readers.stress_field": ("read_stress",),
     "runtime.progress": ("set_progress",),
 }
 
@@ -64,11 +68,14 @@ __all__ = [
     "StressWarning",
     "Symmetry",
     "Traction",
+    "Transfer",
     "__version__",
     "box",
     "forms",
+    "load_solution",
     "mapped",
     "read_mesh",
+    "read_stress",
     "rectangle",
     "set_progress",
 ]

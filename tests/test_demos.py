@@ -11,6 +11,7 @@ EXPECTED = {
     "kirsch": ("stress error", 0, 1e-4),
     # Kirsch's factor is 3; the plate's finite width adds a few percent.
     "plate_with_hole": ("concentration factor", 3, 3.1),
+    "submodel": ("concentration factor is", 3, 3.1),
     "le10": ("stress yy at D is", -5.38 * 1.015, -5.38 * 0.985),
     "hot_cylinder": ("inner hoop stress", -158.760 * 1.005, -158.760 * 0.995),
     "improve_displacement": ("smaller by a factor of", 3, 100),

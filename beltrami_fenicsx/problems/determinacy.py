@@ -5,8 +5,7 @@ Without a displacement, nothing can say that a cut closes again or that a suppor
 
 import numpy as np
 
-from ..domain import geometry
-from ..domain.bodies import hole_count, linked_sets, patch_count
+from ..domain.bodies import body_count, hole_count, patch_count
 from ..runtime.parallel import Array
 from .load_boundary import LoadBoundary
 
@@ -19,7 +18,7 @@ def require_determinate(boundary: LoadBoundary) -> None:
     if boundary.supports:
         label = boundary.supports[0].part.label
         raise ValueError(f"guide=None cannot represent the support on {label}. {USE_A_GUIDE}")
-    if linked_sets(mesh, geometry.adjacent(mesh, dim, 0), mesh.topology.index_map(0))[0] > 1:
+    if body_count(mesh) > 1:
         raise ValueError(f"guide=None takes one body at a time. {USE_A_GUIDE}")
     if hole_count(mesh):
         raise ValueError(

@@ -32,9 +32,13 @@ class Residuals:
     indicator: Array
     estimate: float
 
-    def violates_equilibrium(self, degree: int) -> bool:
-        """Whether the residual is smoother than that of a coarse mesh, and no solver noise."""
-        return self.smooth_share > (0.65 if degree == 1 else 0.45) and self.relative > 1e-4
+    def violates_equilibrium(self, degree: int, approximate_data: bool) -> bool:
+        """Whether the residual is smoother than a coarse mesh makes it, and more than noise.
+
+        Data from another solution carries that solution's error, which is noise here.
+        """
+        smooth = self.smooth_share > (0.65 if degree == 1 else 0.45)
+        return smooth and self.relative > (0.05 if approximate_data else 1e-4)
 
 
 def interpolation_factor(degree: int) -> float:

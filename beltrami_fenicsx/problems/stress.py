@@ -145,7 +145,8 @@ class StressProblem(Problem):
                 return measure_residuals(self._compiler, stress, body_force, noise)
 
             residuals = settled(solver, assess)
-        if residuals.violates_equilibrium(self.degree):
+        transferred = any(field.is_transferred for _, field in self._dirichlet)
+        if residuals.violates_equilibrium(self.degree, transferred):
             self._warnings.append(
                 f"The computed stress violates equilibrium: Div σ + f is {residuals.relative:.2g} "
                 "of its natural size, and smooth, which discretisation error is not. The boundary "

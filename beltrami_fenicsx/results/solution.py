@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from mpi4py import MPI
+
 import basix
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +19,7 @@ from ..domain.values import require_finite
 from ..runtime.compiler import Compiler
 from ..runtime.files import PathLike
 from ..runtime.parallel import Array, together
-from . import norms, plots, quantities
+from . import norms, plots, quantities, storage
 from .skin import skin
 from .state import StressState, at_points, in_cells
 from .vtu import write_vtu
@@ -100,7 +102,7 @@ class Solution(StressState):
         """
         dim, comm = self.material.dim, self.mesh.comm
         with together(comm):
-            function, where = quantities.quantity(quantity, dim), _as_points(points, dim)
+            function, where = quantities.quantity(quantity, dim), as_points(points, dim)
         if len(set(comm.allgather(where.tobytes()))) > 1:
             raise ValueError("The probe points differ between ranks; give all ranks the same ones.")
         return function(at_points(self, where, tolerance))
@@ -147,6 +149,10 @@ class Solution(StressState):
             raise ValueError(f"Cannot write {path}; end the name in .vtu.")
         write_vtu(self, Path(path))
 
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file from which `load_solution` restores all of this solution."""
+        storage.save(self, Path(path))
+
     def plot(
         self,
         quantity: str = "von_mises",
@@ -178,7 +184,13 @@ class Solution(StressState):
                 plots.draw(surface, style, None if screenshot is None else Path(screenshot))
 
 
-def _as_points(points: ArrayLike, dim: int) -> Array:
+def load_solution(path: PathLike, comm: MPI.Comm = MPI.COMM_WORLD) -> Solution:
+    """What `Solution.save` wrote, on any number of ranks. Collective."""
+    return Solution(**storage.load(Path(path).expanduser(), comm))
+
+
+def as_points(points: ArrayLike, dim: int) -> Array:
+    """Checked probe points, (n, 3)."""
     given = np.asarray(points, dtype=float)
     given = np.atleast_2d(given) if given.size else np.zeros((0, dim))
     if given.ndim != 2 or given.shape[1] not in (dim, 3):

@@ -7,12 +7,12 @@ import base64
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import basix
-import basix.ufl
 import numpy as np
-from dolfinx import cpp, fem
+from dolfinx import cpp
+from dolfinx.mesh import Mesh
 
 from ..domain import geometry
+from ..domain.numbering import Lattice
 from ..runtime.files import replacing
 from ..runtime.parallel import Array, gather_rows, together
 from .quantities import quantity
@@ -36,18 +36,10 @@ def write_vtu(state: StressState, path: Path) -> None:
     """Gather the solution on rank 0 and write it. Collective."""
     mesh, comm = state.mesh, state.mesh.comm
     degree = max(state.degree, geometry.coordinate_element(mesh).degree)
-    element = basix.ufl.element(
-        "Lagrange", mesh.basix_cell(), degree, lagrange_variant=basix.LagrangeVariant.equispaced
-    )
-    space = fem.functionspace(mesh, element)
-    index_map, cell_nodes = space.dofmap.index_map, space.dofmap.list
-    stress = np.zeros((index_map.size_local + index_map.num_ghosts, 3, 3))
-    stress[cell_nodes] = in_cells(state, element.basix_element.points, geometry.local_cells(mesh))
-    cell_nodes = cell_nodes[geometry.owned_cells(mesh)][:, _vtk_order(space)]
-
-    points = gather_rows(comm, geometry.node_positions(space)[: index_map.size_local])
-    stress = gather_rows(comm, stress[: index_map.size_local])
-    cells = gather_rows(comm, index_map.local_to_global(cell_nodes.ravel()))
+    lattice = Lattice(mesh, degree)
+    reference = lattice.reference_points
+    stress = lattice.at_nodes(in_cells(state, reference, geometry.local_cells(mesh)))
+    points, cells = lattice.points(), lattice.cells()[:, _vtk_order(mesh, degree, len(reference))]
     indicator = gather_rows(comm, geometry.cell_values(state.error_indicator))
     with together(comm):
         if comm.rank != 0:
@@ -57,8 +49,8 @@ def write_vtu(state: StressState, path: Path) -> None:
         sections = {
             "Points": {"points": points},
             "Cells": {
-                "connectivity": cells,
-                "offsets": np.arange(1, len(indicator) + 1) * element.dim,
+                "connectivity": cells.ravel(),
+                "offsets": np.arange(1, len(indicator) + 1) * len(reference),
                 "types": np.full(len(indicator), code, dtype=np.uint8),
             },
             "PointData": {"stress": stress}
@@ -69,18 +61,12 @@ def write_vtu(state: StressState, path: Path) -> None:
             _write_xml(scratch, len(points), len(indicator), sections)
 
 
-def _vtk_order(space: fem.FunctionSpace) -> Array:
-    topology, element = space.mesh.topology, space.element.basix_element
-    order = np.argsort(cpp.io.perm_vtk(topology.cell_type, element.dim))
-    return (
-        _legacy_hexahedron(order, element.degree) if topology.cell_name() == "hexahedron" else order
-    )
-
-
-def _legacy_hexahedron(order: Array, degree: int) -> Array:
-    """Swap the last two edges, as VTU 1.0 wants. meshio reads no later version."""
-    edges = order[8 : 8 + 12 * (degree - 1)].reshape(12, degree - 1)
-    edges[[10, 11]] = edges[[11, 10]]
+def _vtk_order(mesh: Mesh, degree: int, nodes: int) -> Array:
+    order = np.argsort(cpp.io.perm_vtk(mesh.topology.cell_type, nodes))
+    if mesh.topology.cell_name() == "hexahedron":
+        # VTU 1.0 has the last two edges swapped. meshio reads no later version.
+        edges = order[8 : 8 + 12 * (degree - 1)].reshape(12, degree - 1)
+        edges[[10, 11]] = edges[[11, 10]]
     return order
 
 

@@ -103,6 +103,9 @@ class Krylov(ExitStack):
         try:
             self.ksp.solve(self._load, self._solution)
         except PETSc.Error as error:
+            # What a Python callback raises, such as Ctrl-C, comes back wrapped.
+            if error.__cause__ is not None and not isinstance(error.__cause__, PETSc.Error):
+                raise error.__cause__ from None
             raise ConvergenceError(f"PETSc failed; check the petsc_options.\n{error}") from None
         self.iterations += self.ksp.getIterationNumber()
         self._require_convergence(matrix, self._solution)

@@ -1,0 +1,141 @@
+"""Saving a solution, and loading it on any number of ranks. Everything here is collective.
+
+The file is plain HDF5, laid out in docs/results.md. Values are stored cell by cell beside their
+reference points, so it depends neither on the partition nor on how Basix numbers nodes.
+"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+import h5py
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh
+
+from .. import forms
+from ..domain import geometry
+from ..domain.numbering import Lattice
+from ..domain.readers import naming
+from ..domain.readers.cells import element_of
+from ..domain.readers.distribute import CleanMesh, distributed, in_local_cells
+from ..domain.readers.raw import Block
+from ..runtime.compiler import Compiler
+from ..runtime.files import replacing, require_file
+from ..runtime.parallel import Array, gather_rows, together
+from ..version import __version__
+
+if TYPE_CHECKING:
+    from .solution import Solution
+
+FORMAT, VERSION = "beltrami_fenicsx solution", 1
+_MODELS = {model.__name__: model for model in (forms.Solid, forms.PlaneStress, forms.PlaneStrain)}
+_FACTS = ("error_estimate", "equilibrium_residual", "iterations", "solver", "warnings")
+
+
+def save(solution: "Solution", path: Path) -> None:
+    """Write ``solution`` from rank 0."""
+    mesh, material = solution.mesh, solution.material
+    lattice = Lattice(mesh, geometry.coordinate_element(mesh).degree)
+    arrays = {
+        "mesh/points": lattice.points()[:, : material.dim],
+        "mesh/cells": lattice.cells(),
+        "mesh/reference_points": lattice.reference_points,
+        "error_indicator": gather_rows(mesh.comm, geometry.cell_values(solution.error_indicator)),
+    }
+    for index, group in enumerate(solution.domain.groups.values()):
+        for dim in sorted(group):
+            arrays[f"groups/{index}/{dim}"] = lattice.vertices_of(
+                dim, np.asarray(group[dim], dtype=int)
+            )
+    degrees = {}
+    for name, function in (("stress", solution.stress), ("temperature", solution.temperature)):
+        if function is not None:
+            space = function.function_space
+            by_cell = geometry.node_values(function)[space.dofmap.list[geometry.owned_cells(mesh)]]
+            arrays[f"{name}/values"] = gather_rows(mesh.comm, by_cell)
+            arrays[f"{name}/reference_points"] = space.element.interpolation_points
+            degrees[name] = space.element.basix_element.degree
+    facts = {name: getattr(solution, name) for name in _FACTS} | {
+        "written_by": __version__,
+        "cell_type": mesh.topology.cell_name(),
+        "degrees": degrees,
+        "groups": [
+            label if isinstance(label, str) else int(label) for label in solution.domain.groups
+        ],
+        "model": next(name for name, model in _MODELS.items() if isinstance(material, model)),
+        "material": [material.nu, material.E, material.alpha],
+    }
+    with together(mesh.comm):
+        if mesh.comm.rank == 0:
+            with replacing(path) as scratch, h5py.File(scratch, "w") as file:
+                file.attrs.update(format=FORMAT, version=VERSION)
+                file["facts"] = json.dumps(facts)
+                for name, array in arrays.items():
+                    file.create_dataset(name, data=array, fletcher32=array.size > 0)
+
+
+def load(path: Path, comm: MPI.Comm) -> dict[str, Any]:
+    """The attributes of the `Solution` in a file."""
+    with together(comm), naming(path):
+        facts, arrays, clean = _read(path) if comm.rank == 0 else ({}, {}, None)
+    facts, arrays = comm.bcast((facts, arrays))
+    with naming(path):
+        domain = distributed(clean, comm)
+    mesh = domain.mesh
+    shapes = {"stress": (domain.dim, domain.dim), "temperature": ()}
+    fields = {
+        name: _function(mesh, name, degree, shapes[name], arrays)
+        for name, degree in facts["degrees"].items()
+    }
+    indicator = in_local_cells(mesh, arrays["error_indicator"])[geometry.owned_cells(mesh)]
+    return {name: facts[name] for name in _FACTS} | {
+        "stress": fields["stress"],
+        "temperature": fields.get("temperature"),
+        "material": _MODELS[facts["model"]](*facts["material"]),
+        "error_indicator": geometry.cell_function(mesh, indicator),
+        "domain": domain,
+        "warnings": tuple(facts["warnings"]),
+        "_compiler": Compiler(mesh),
+    }
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array], CleanMesh]:
+    require_file(path)
+    with h5py.File(path, "r") as file:
+        if file.attrs.get("format") != FORMAT:
+            raise ValueError("it is not a saved solution; write one with solution.save")
+        if file.attrs["version"] > VERSION:
+            raise ValueError(
+                f"it has format version {file.attrs['version']}, and this release reads up to "
+                f"{VERSION}; upgrade beltrami_fenicsx"
+            )
+        facts = json.loads(file["facts"][()])
+        names = [
+            f"{name}/{part}" for name in facts["degrees"] for part in ("values", "reference_points")
+        ]
+        arrays = {name: file[name][()] for name in (*names, "error_indicator")}
+        cells = Block(facts["cell_type"], file["mesh/cells"][()])
+        offsets = element_of(cells).points[:, None] - file["mesh/reference_points"][()]
+        cells = Block(cells.shape, cells.nodes[:, np.abs(offsets).sum(axis=2).argmin(axis=1)])
+        groups = {
+            label: {int(dim): rows[()] for dim, rows in file.get(f"groups/{index}", {}).items()}
+            for index, label in enumerate(facts["groups"])
+        }
+        return facts, arrays, CleanMesh(file["mesh/points"][()], cells, groups)
+
+
+def _function(
+    mesh: Mesh, name: str, degree: int, shape: tuple[int, ...], arrays: dict[str, Array]
+) -> fem.Function:
+    function = fem.Function(
+        geometry.lagrange_space(mesh, degree, shape, symmetric=bool(shape)), name=name
+    )
+    space = function.function_space
+    table = space.element.basix_element.tabulate(0, arrays[f"{name}/reference_points"])[0, :, :, 0]
+    by_cell = np.linalg.inv(table) @ in_local_cells(mesh, arrays[f"{name}/values"])
+    geometry.node_values(function)[space.dofmap.list] = by_cell
+    function.x.scatter_forward()
+    return function
