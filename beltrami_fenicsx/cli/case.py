@@ -1,0 +1,208 @@
+"""From a case file to a problem. Everything here is collective."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import fem
+
+from ..domain import conditions, geometry
+from ..domain.domain import Domain
+from ..domain.fields import FieldLike, Transfer
+from ..domain.markers import Key
+from ..domain.probes import values_at
+from ..domain.readers import input_files, read_mesh
+from ..domain.readers.stress_field import read_stress
+from ..forms import Material, PlaneStrain, PlaneStress, Solid
+from ..problems.load import LoadProblem
+from ..problems.stress import StressProblem
+from ..results.quantities import SCALARS
+from ..results.solution import as_points, load_solution
+from ..runtime.files import resolved
+from ..runtime.parallel import Array, on_root
+from ..solvers.linear import METHODS
+from . import formulas
+from .tables import Table, parse_toml
+
+VERSION = 1
+_MODELS = {"solid": Solid, "plane_stress": PlaneStress, "plane_strain": PlaneStrain}
+_SHARED_KEYS = ("version", "problem", "mesh", "degree", "body_force", "temperature", "solver")
+_OWN_KEYS = {"load": ("guide",), "stress": ("variant", "omega", "psi", "mean_stress")}
+_TYPES = {
+    "load": ("traction", "pressure", "symmetry", "fixed", "displacement", "dirichlet"),
+    "stress": ("dirichlet", "neumann"),
+}
+# The conditions that take one value, and its rank.
+_VALUED: dict[str, tuple[Callable[[FieldLike], conditions.Condition], int]] = {
+    "pressure": (conditions.Pressure, 0),
+    "traction": (conditions.Traction, 1),
+    "displacement": (conditions.Displacement, 1),
+    "dirichlet": (conditions.Dirichlet, 2),
+    "neumann": (conditions.Neumann, 2),
+}
+
+
+@dataclass
+class Inputs:
+    """The files that a case reads, with the SHA-256 hash of each."""
+
+    folder: Path
+    hashes: dict[Path, str] = field(default_factory=dict)
+
+    def add(self, name: str) -> Path:
+        """Find a file beside the case, and hash it and the files that it refers to."""
+
+        def hashed() -> dict[Path, str]:
+            paths = input_files(resolved(self.folder, name))
+            return {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
+
+        found = on_root(MPI.COMM_WORLD, hashed)
+        self.hashes |= found
+        return next(iter(found))
+
+
+@dataclass(frozen=True)
+class Case:
+    """A problem, and what to report of its solution."""
+
+    kind: str
+    problem: LoadProblem | StressProblem
+    directory: Path
+    plot: str
+    probes: Array
+    inputs: Inputs
+
+
+def read_case(path: Path) -> Case:
+    """Read and check a case, as far as that is possible without solving it."""
+    path = path / "case.toml" if on_root(MPI.COMM_WORLD, path.is_dir) else path
+    inputs = Inputs(path.parent)
+    path = inputs.add(path.name)
+    try:
+        return _case(
+            Table(parse_toml(on_root(MPI.COMM_WORLD, path.read_bytes)), "the top level"), inputs
+        )
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {str(error).rstrip('.')}.") from None
+
+
+def _case(top: Table, inputs: Inputs) -> Case:
+    if "version" in top and not 1 <= top.value("version", int) <= VERSION:
+        raise ValueError(
+            f"it has version = {top.value('version', int)}, and this release reads version "
+            f"{VERSION}; upgrade beltrami_fenicsx if the case is newer"
+        )
+    kind = top.choice("problem", _OWN_KEYS, "load")
+    top.allow(*_SHARED_KEYS, *_OWN_KEYS[kind], "material", "boundary", "output")
+    if "version" not in top:
+        raise ValueError(
+            f"it lacks its format version; add the line version = {VERSION} at the top"
+        )
+    material, output = _material(top.table("material", required=True)), top.table("output")
+    output.allow("directory", "plot", "probes")
+    plot = output.choice("plot", [*SCALARS, "error_indicator"], "von_mises")
+
+    domain = read_mesh(inputs.add(top.value("mesh", str)))
+    options: dict[str, Any] = {
+        "degree": top.value("degree", int, 2),
+        "body_force": top.field("body_force", (domain.dim,)),
+        "temperature": top.field("temperature", ()),
+        "solver": top.choice("solver", METHODS, "auto"),
+        "boundaries": _boundaries(top.tables("boundary"), kind, domain, inputs),
+    }
+    problem: LoadProblem | StressProblem
+    if kind == "load":
+        guided = top.choice("guide", ("auto", "none"), "auto") == "auto"
+        problem = LoadProblem(domain, material, guide="auto" if guided else None, **options)
+    else:
+        options |= {name: top.value(name, float, None) for name in ("omega", "psi")}
+        options["variant"] = top.choice(
+            "variant", ("stabilised", "symmetric", "classical"), "stabilised"
+        )
+        options["mean_stress"] = top.field("mean_stress", (domain.dim, domain.dim))
+        problem = StressProblem(domain, material, **options)
+    directory = resolved(inputs.folder, output.value("directory", str, "results"))
+    return Case(kind, problem, directory, plot, _probes(output, domain), inputs)
+
+
+def _material(table: Table) -> Material:
+    table.allow("model", "nu", "e", "alpha")
+    constants = (
+        table.value("nu", float),
+        table.value("e", float, None),
+        table.value("alpha", float, None),
+    )
+    return _MODELS[table.choice("model", _MODELS)](*constants)
+
+
+def _boundaries(
+    tables: list[Table], kind: str, domain: Domain, inputs: Inputs
+) -> dict[Key, conditions.Condition]:
+    boundaries = {}
+    for table in tables:
+        condition, key = _condition(table, kind, domain.dim, inputs), _key(table, domain)
+        if key in boundaries:
+            raise ValueError(f"the boundary {key} has two conditions; give it one")
+        boundaries[key] = condition
+    return boundaries
+
+
+def _key(table: Table, domain: Domain) -> Key:
+    if "where" in table:
+        text, tolerance = table.value("where", str), 1e-6 * geometry.diameter(domain.mesh)
+        with table.reading("where"):
+            if "on" in table:
+                raise ValueError("give either 'on' or 'where', not both")
+            return formulas.parse(text, condition=True, tolerance=tolerance)
+    with table.reading("on") as given:
+        labels = given if isinstance(given, list) else [given]
+        if not all(type(label) in (str, int) for label in labels):
+            raise ValueError(f"give names or whole numbers, not {given!r}")
+        return tuple(labels)
+
+
+def _condition(table: Table, kind: str, dim: int, inputs: Inputs) -> conditions.Condition:
+    common = "on", "where", "type"
+    if "type" not in table:
+        table.allow(*common, "value", *"xyz", "source", "field", "components", "tolerance")
+    name = table.choice("type", _TYPES[kind])
+    if name not in _VALUED:
+        table.allow(*common)
+        return conditions.Symmetry() if name == "symmetry" else conditions.Fixed()
+    if name == "displacement" and "value" not in table:
+        table.allow(*common, "value", *"xyz")
+        return conditions.Displacement(**{axis: table.field(axis, ()) for axis in "xyz"})
+    if name == "dirichlet" and "source" in table:
+        table.allow(*common, "source", "field", "components", "tolerance")
+        return conditions.Dirichlet(_source(table, inputs))
+    table.allow(*common, "value", *["source"] * (name == "dirichlet"))
+    condition, rank = _VALUED[name]
+    return condition(table.field("value", (dim,) * rank, required=True))
+
+
+def _source(table: Table, inputs: Inputs) -> FieldLike:
+    path = inputs.add(table.value("source", str))
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        stress = load_solution(path).stress
+    else:
+        name, components = (table.value(key, str, None) for key in ("field", "components"))
+        stress = read_stress(path, name, components=components)
+    return Transfer(stress, table.value("tolerance", float)) if "tolerance" in table else stress
+
+
+def _probes(output: Table, domain: Domain) -> Array:
+    if "probes" not in output:
+        return np.zeros((0, domain.dim))
+    given = output.value("probes", list)
+    with output.reading("probes"):
+        if not all(type(entry) in (int, float) for entry in np.array(given, dtype=object).flat):
+            raise ValueError(f"give points as lists of {domain.dim} numbers, not {given!r}")
+        points = as_points(given, domain.dim)
+    # Find a misplaced probe before the solve, not after it.
+    values_at(fem.Function(geometry.broken_space(domain.mesh, 0)), points, "a probe")
+    return points[:, : domain.dim]

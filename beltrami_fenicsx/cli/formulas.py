@@ -1,0 +1,141 @@
+"""Formulas in x, y and z. They are parsed into a tree of known operations, and never run."""
+
+import ast
+import unicodedata
+import warnings
+from collections.abc import Callable
+from functools import reduce
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from ..runtime.parallel import Array
+
+MAX_LENGTH, MAX_NESTING = 500, 20
+Formula = Callable[[Array], Array]
+
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{
+        n: (getattr(np, n), 1)
+        for n in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "abs")
+    },
+    **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in ("sin", "cos", "tan")},
+    "atan2": (np.arctan2, 2),
+    "hypot": (np.hypot, 2),
+    "min": (np.minimum, 2),
+    "max": (np.maximum, 2),
+    "where": (np.where, 3),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Not: np.logical_not,
+}
+_COMPARISONS: dict[type, Callable[[Array, float], Array]] = {
+    ast.Lt: lambda gap, tolerance: gap < -tolerance,
+    ast.LtE: lambda gap, tolerance: gap <= tolerance,
+    ast.Gt: lambda gap, tolerance: gap > tolerance,
+    ast.GtE: lambda gap, tolerance: gap >= -tolerance,
+    ast.Eq: lambda gap, tolerance: np.abs(gap) <= tolerance,
+}
+_SPELLINGS = str.maketrans(
+    {"^": "**", "−": "-", "×": "*", "·": "*", "π": "pi", "²": "**2", "³": "**3"}
+)
+
+
+def parse(text: str, *, condition: bool = False, tolerance: float = 0.0) -> Formula:
+    """A NumPy callable of points (3, n).
+
+    Args:
+        text: The formula.
+        condition: It must be a comparison, and the callable returns booleans.
+        tolerance: Sides of a comparison that differ by no more than this are equal.
+    """
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"the formula has {len(text)} characters, and the limit is {MAX_LENGTH}")
+    source = " ".join(unicodedata.normalize("NFKC", text.translate(_SPELLINGS)).lower().split())
+    if "#" in source:
+        raise ValueError("'#' is not allowed in a formula; put comments outside the quotes")
+    if max(accumulate((c == "(") - (c == ")") for c in source), default=0) > MAX_NESTING:
+        raise ValueError(f"the formula nests brackets more than {MAX_NESTING} deep")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(source, mode="eval").body
+        formula = _built(tree, tolerance)
+    except SyntaxError:
+        hint = "== for equality" if condition else "a decimal point, and * for each product"
+        raise ValueError(
+            f"{text!r} is not a formula; check the brackets, and write {hint}"
+        ) from None
+    except (RecursionError, MemoryError):
+        raise ValueError("the formula nests its operations too deeply") from None
+    if not condition:
+        return formula
+    if not isinstance(tree, ast.Compare | ast.BoolOp) and not isinstance(
+        getattr(tree, "op", 0), ast.Not
+    ):
+        raise ValueError(f"{text!r} is not a condition; write one such as 'x == 0 and y > 1'")
+
+    def holds(x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return formula(x) != 0
+
+    holds.__name__ = repr(text)
+    return holds
+
+
+def _built(node: ast.expr, tolerance: float) -> Formula:
+    """Every value is an array of floats, so no operation can take long or run out of memory."""
+
+    def applying(function: Callable[..., Any], operands: list[ast.expr]) -> Formula:
+        parts = [_built(operand, tolerance) for operand in operands]
+        return lambda x: np.asarray(function(*[part(x) for part in parts]), dtype=float)
+
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            value = float(str(number))
+            return lambda x: np.full(x.shape[1], value)
+        case ast.Name(id="pi"):
+            return lambda x: np.full(x.shape[1], np.pi)
+        case ast.Name(id="x" | "y" | "z" as axis):
+            return lambda x: x["xyz".index(axis)]
+        case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
+            return applying(_OPERATORS[type(operator)], [left, right])
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            return applying(_OPERATORS[type(sign)], [operand])
+        case ast.BoolOp(connective, operands):
+            return applying(lambda *values: reduce(_OPERATORS[type(connective)], values), operands)
+        case ast.Compare(left, relations, others) if all(
+            type(r) in _COMPARISONS for r in relations
+        ):
+
+            def chained(*values: Array) -> Array:
+                pairs = zip(relations, pairwise(values), strict=True)
+                return np.all(
+                    [_COMPARISONS[type(r)](a - b, tolerance) for r, (a, b) in pairs], axis=0
+                )
+
+            return applying(chained, [left, *others])
+        case ast.Call(ast.Name(name), operands, []) if name in _FUNCTIONS:
+            function, count = _FUNCTIONS[name]
+            if len(operands) != count:
+                raise ValueError(
+                    f"{name} takes {count} argument{'s' * (count > 1)}, not {len(operands)}"
+                )
+            return applying(function, operands)
+        case ast.Tuple():
+            raise ValueError(
+                "a formula has a comma outside a function; write decimals with a point"
+            )
+    raise ValueError(
+        f"{ast.unparse(node)!r} is not allowed in a formula; use numbers, x, y, z, pi, + - * / ^, "
+        f"comparisons, and {', '.join(_FUNCTIONS)}"
+    )

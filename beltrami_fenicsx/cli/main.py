@@ -1,0 +1,85 @@
+"""Arguments, exit codes, and one message for each mistake."""
+
+import argparse
+import io
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+from ..errors import ConvergenceError
+from ..version import __version__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. Under MPI all ranks call it, and only rank 0 prints."""
+    try:
+        from .. import runtime  # noqa: F401, I001  (loads MPI before DOLFINx)
+        from mpi4py import MPI
+    except ImportError as error:
+        _parser().parse_args(arguments)
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+
+    comm = MPI.COMM_WORLD
+    with ExitStack() as stack:
+        if comm.rank > 0:
+            stack.enter_context(redirect_stdout(io.StringIO()))
+            stack.enter_context(redirect_stderr(io.StringIO()))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = _show_warning
+        try:
+            _run(_parser().parse_args(arguments))
+        except (ValueError, TypeError, OSError, ConvergenceError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 1
+        except KeyboardInterrupt:
+            print("interrupted; earlier results are unchanged", file=sys.stderr)
+            if comm.size > 1:
+                comm.Abort(130)
+            return 130
+        except Exception:
+            # A fault of ours may have hit one rank alone, and the others would wait for ever.
+            traceback.print_exc(file=sys.__stderr__)
+            if comm.size > 1:
+                comm.Abort(70)
+            return 70
+    return 0
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "beltrami", description="Solve linear elasticity for the stress. Also runs under mpirun."
+    )
+    parser.add_argument("--version", action="version", version=f"beltrami {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    init = commands.add_parser("init", help="write an example case and its mesh")
+    init.add_argument("path", type=Path, metavar="DIR")
+    solve = commands.add_parser("solve", help="solve a case and write its results")
+    solve.add_argument("path", type=Path, metavar="CASE.toml")
+    solve.add_argument(
+        "--output", type=Path, metavar="DIR", help="instead of the case's folder for results"
+    )
+    solve.add_argument("--quiet", action="store_true", help="show no progress")
+    info = commands.add_parser("info", help="list the cells and named boundaries of a mesh")
+    info.add_argument("path", type=Path, metavar="MESH")
+    return parser
+
+
+def _run(options: argparse.Namespace) -> None:
+    from ..runtime.progress import set_progress
+    from . import info, init, solve
+
+    if options.command == "solve":
+        if options.quiet:
+            set_progress(False)
+        print(solve.solve(options.path, options.output))
+    else:
+        print({"init": init.init, "info": info.info}[options.command](options.path))

@@ -1,0 +1,143 @@
+"""``beltrami solve``."""
+
+import json
+import os
+import platform
+import shutil
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import dolfinx
+
+from ..domain.geometry import format_point
+from ..results.solution import Solution
+from ..runtime.parallel import on_root
+from ..version import __version__
+from .case import Case, read_case
+
+REPORT_VERSION = 1
+# The report comes last, so that it never describes files that are not there yet.
+_SUFFIXES = (".vtu", ".png", ".h5", ".json")
+
+
+def solve(path: Path, directory: Path | None) -> str:
+    """Solve a case, write its results, and return a summary. Collective."""
+    case, comm = read_case(path), MPI.COMM_WORLD
+    directory, stem = directory or case.directory, next(iter(case.inputs.hashes)).stem
+    targets = [directory / (stem + suffix) for suffix in _SUFFIXES]
+    on_root(comm, lambda: _require_writable(directory, targets, case))
+
+    solution = case.problem.solve()
+    report = _report(case, solution)
+    with _staging(directory, comm) as stage:
+        field, picture, saved, text = (stage / target.name for target in targets)
+        solution.write(field)
+        solution.plot(case.plot, screenshot=picture)
+        solution.save(saved)
+        on_root(comm, lambda: text.write_text(json.dumps(report, indent=2) + "\n"))
+        on_root(comm, lambda: _publish(stage, targets))
+    return f"{_summary(report)}\nWrote {directory / stem}" + ", ".join(_SUFFIXES)
+
+
+def _require_writable(directory: Path, targets: list[Path], case: Case) -> None:
+    inputs = {path.resolve() for path in case.inputs.hashes}
+    for target in targets:
+        if target.resolve() in inputs or target.is_dir():
+            raise ValueError(
+                f"The result {target} would replace an input or a folder; choose another directory."
+            )
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+    except OSError as error:
+        raise OSError(
+            f"Cannot write to {directory} ({error.strerror}); choose another with --output."
+        ) from None
+
+
+@contextmanager
+def _staging(directory: Path, comm: MPI.Comm) -> Iterator[Path]:
+    stage = Path(on_root(comm, lambda: tempfile.mkdtemp(prefix=".unfinished-", dir=directory)))
+    try:
+        yield stage
+    finally:
+        if comm.rank == 0:
+            shutil.rmtree(stage, ignore_errors=True)
+
+
+def _publish(stage: Path, targets: list[Path]) -> None:
+    """Replace the earlier results together; Ctrl-C waits for the few renames."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    try:
+        for target in targets:
+            (stage / target.name).replace(target)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _report(case: Case, solution: Solution) -> dict[str, Any]:
+    mesh = solution.mesh
+    peaks = {name: solution.peak(name) for name in ("von_mises", "max_principal", "min_principal")}
+    at_probes = {
+        key: solution.at(case.probes, name).tolist()
+        for key, name in (
+            ("stress", "full_stress"),
+            ("von_mises",) * 2,
+            ("principal_stresses",) * 2,
+        )
+    }
+    return {
+        "version": REPORT_VERSION,
+        "problem": case.kind,
+        "cells": mesh.topology.index_map(mesh.topology.dim).size_global,
+        "degree": solution.degree,
+        "unknowns": solution.unknowns,
+        "ranks": mesh.comm.size,
+        "solver": solution.solver,
+        "iterations": solution.iterations,
+        "equilibrium_residual": solution.equilibrium_residual,
+        "error_estimate": solution.error_estimate,
+        "warnings": list(solution.warnings),
+        "peak": {
+            name: {"value": value, "point": point.tolist()}
+            for name, (value, point) in peaks.items()
+        },
+        "probes": [
+            {"point": point} | {key: values[index] for key, values in at_probes.items()}
+            for index, point in enumerate(case.probes.tolist())
+        ],
+        "versions": {
+            "beltrami_fenicsx": __version__,
+            "dolfinx": dolfinx.__version__,
+            "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+            "python": platform.python_version(),
+        },
+        "sha256": {
+            os.path.relpath(path, case.inputs.folder): h for path, h in case.inputs.hashes.items()
+        },
+    }
+
+
+def _summary(report: dict[str, Any]) -> str:
+    peak = report["peak"]["von_mises"]
+    estimate, residual = report["error_estimate"], report["equilibrium_residual"]
+    lines = [
+        "{cells} cells of degree {degree}, {unknowns} unknowns, {solver} solver".format(**report),
+        f"Peak von Mises stress {peak['value']:.6g} at {format_point(peak['point'])}",
+        f"Estimated error {estimate:.1e}, equilibrium residual {residual:.1e}",
+    ]
+    for probe in report["probes"]:
+        names = ("xx", "yy", "zz", "xy", "xz", "yz")[: 2 * len(probe["point"])]
+        values = (probe["stress"]["xyz".index(name[0])]["xyz".index(name[1])] for name in names)
+        listed = ", ".join(
+            f"{name} {value + 0:.6g}" for name, value in zip(names, values, strict=True)
+        )
+        lines.append(f"Stress at {format_point(probe['point'])}: {listed}")
+    return "\n".join(lines)

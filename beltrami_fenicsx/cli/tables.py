@@ -1,0 +1,137 @@
+"""Taking typed values from the tables of a case file, with messages that say where."""
+
+import re
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from ..domain.fields import FieldLike
+from ..runtime.files import decode
+from ..runtime.parallel import Array
+from . import formulas
+
+_KINDS = {int: "a whole number", float: "a number", str: "text in quotes", list: "a list in [ ]"}
+
+
+def parse_toml(data: bytes) -> dict[str, Any]:
+    """The content of a TOML file in any common encoding."""
+    text = decode(data)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        hint = "Put text and formulas in straight quotes, and write decimals with a point"
+        if "\\" in line:
+            hint = "Write paths with /"
+        raise ValueError(
+            f"it is not valid TOML: {error}{f': {line!r}' * bool(line)}. {hint}"
+        ) from None
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    """The nearest of the ``known`` words, and all of them."""
+    close = get_close_matches(word, list(known), n=1)
+    return (f"did you mean {close[0]!r}? Known" if close else "known") + f": {', '.join(known)}"
+
+
+class Table:
+    """One table, whose keys and choices may be in any letter case."""
+
+    def __init__(self, content: object, place: str) -> None:
+        self._place = place
+        if not isinstance(content, dict):
+            raise ValueError(f"{place} must be a table of keys and values")
+        self._content = {key.strip().lower(): value for key, value in content.items()}
+        if len(self._content) < len(content):
+            raise ValueError(f"{place} has a key twice, in different letter case; keep one")
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._content
+
+    def allow(self, *keys: str) -> None:
+        """Raise if there are other keys."""
+        for key in self._content:
+            if key not in keys:
+                raise ValueError(f"unknown key {key!r} in {self._place}; {suggestion(key, keys)}")
+
+    @contextmanager
+    def reading(self, key: str) -> Iterator[Any]:
+        """The value of a key that must be there; errors in the block get its name."""
+        if key not in self._content:
+            raise ValueError(f"{self._place} lacks the key {key!r}")
+        try:
+            yield self._content[key]
+        except ValueError as error:
+            raise ValueError(f"{key!r} in {self._place}: {error}") from None
+
+    def value(self, key: str, kind: type, default: Any = ...) -> Any:
+        """An int, float, str or list; without a ``default`` it must be there."""
+        if key not in self and default is not ...:
+            return default
+        with self.reading(key) as given:
+            if kind is float and isinstance(given, str):
+                return _constant(given)
+            if isinstance(given, bool) or not isinstance(
+                given, int | float if kind is float else kind
+            ):
+                raise ValueError(f"it must be {_KINDS[kind]}, not {given!r}")
+            return given.strip() if isinstance(given, str) else kind(given)
+
+    def choice(self, key: str, choices: Collection[str], default: Any = ...) -> str:
+        """One of ``choices``, with spaces or hyphens allowed for underscores."""
+        word = re.sub(r"[\s-]+", "_", self.value(key, str, default).lower())
+        if word not in choices:
+            raise ValueError(
+                f"unknown {key} {word!r} in {self._place}; {suggestion(word, choices)}"
+            )
+        return word
+
+    def field(self, key: str, shape: tuple[int, ...], *, required: bool = False) -> FieldLike:
+        """Numbers or formulas, nested to ``shape``."""
+        if key not in self and not required:
+            return None
+        with self.reading(key) as given:
+            entries = np.array(given, dtype=object)
+            if shape and given == 0:
+                return 0
+            if entries.shape != shape or not all(
+                type(e) in (int, float, str) for e in entries.flat
+            ):
+                example = np.zeros(shape, dtype=int).tolist()
+                raise ValueError(f"give numbers or formulas in the form {example}, not {given!r}")
+            if not any(isinstance(entry, str) for entry in entries.flat):
+                return entries.astype(float)
+            parts = [formulas.parse(e) if isinstance(e, str) else float(e) for e in entries.flat]
+
+        def evaluate(x: Array) -> Array:
+            rows = [part(x) if callable(part) else np.full(x.shape[1], part) for part in parts]
+            return np.reshape(rows, (*shape, -1))
+
+        return evaluate
+
+    def table(self, key: str, *, required: bool = False) -> "Table":
+        """The table [key]."""
+        if required and key not in self:
+            raise ValueError(f"it lacks the table [{key}]")
+        return Table(self._content.get(key, {}), f"[{key}]")
+
+    def tables(self, key: str) -> list["Table"]:
+        """The tables [[key]]."""
+        given = self._content.get(key, [])
+        items = given if isinstance(given, list) else [given]
+        return [Table(item, f"[[{key}]] number {k}") for k, item in enumerate(items, start=1)]
+
+
+def _constant(text: str) -> float:
+    with np.errstate(all="ignore"):
+        value = float(formulas.parse(text)(np.full((3, 1), np.nan))[0])
+    if not np.isfinite(value) or re.search(r"\b[xyz]\b", text, re.IGNORECASE):
+        raise ValueError(
+            f"{text!r} must be one finite number; several materials in one body are not supported"
+        )
+    return value
