@@ -3,7 +3,7 @@ BIN := $(shell .ci/environment --locate)
 PYTHON := $(BIN)/python
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test paper bench lint setup
+.PHONY: demo test paper bench wheels docker docker-check package-check lint setup
 
 demo: setup
 	$(PYTHON) demos/cube.py
@@ -19,6 +19,19 @@ paper: setup
 bench:
 	@.ci/environment bench
 	$(PYTHON) -m benchmarks
+
+# Wheels for the image's Python. The folder also installs on a cluster without a network.
+wheels: setup
+	docker/wheels.sh "$(PYTHON)"
+
+docker: wheels
+	docker build --file docker/Dockerfile --tag beltrami_fenicsx .
+
+docker-check: wheels
+	docker/check.sh
+
+package-check: setup
+	.ci/package-check "$(PYTHON)"
 
 lint: setup
 	$(PYTHON) -m ruff check .

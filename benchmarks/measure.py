@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import resource
 import statistics
 import subprocess
@@ -32,7 +33,7 @@ def isolated(
         stdout=subprocess.PIPE,
         check=True,
     )
-    results = [json.loads(line) for line in run.stdout.splitlines() if line.startswith(b"{")]
+    results = [json.loads(found) for found in re.findall(rb'\{"seconds".*?\}', run.stdout)]
     return max(results, key=lambda result: result["seconds"])
 
 
