@@ -87,12 +87,19 @@ def test_init_info_and_solve_on_two_ranks(tmp_path):
         CASE.replace("\n", "\r\n").encode("utf-8-sig"),
         CASE.encode("utf-16"),
         CASE.upper(),
+        CASE.replace("version = 1", 'version =\N{NO-BREAK SPACE}"1"\ndegree = 2.0'),
         CASE.replace("-2*3", "−2 × 3").replace("x^2", "x²").replace("plane_stress", "Plane stress"),
     ],
 )
 def test_spelling_changes_nothing(tmp_path, saved):
     assert solve(tmp_path, saved) == 0
     assert report(tmp_path)["probes"][0]["stress"][0] == pytest.approx([5, 0, 0], abs=1e-9)
+
+
+def test_names_print_on_an_ascii_terminal(tmp_path):
+    (tmp_path / "strip.msh").write_text(GMSH_41)
+    run = python("-m", "beltrami_fenicsx", "info", tmp_path / "strip.msh", PYTHONIOENCODING="ascii")
+    assert r"\xd6ffnung: 1 facet" in run.stdout
 
 
 def test_version_1_cases_of_both_kinds_and_a_submodel(tmp_path):

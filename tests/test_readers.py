@@ -192,6 +192,14 @@ def test_integer_cell_data_tags_boundaries(folder, name):
     assert (centres(domain, 3), centres(domain, 4)) == ([[0, 0.5]], [[2, 0.5]])
 
 
+@pytest.mark.parametrize("saved", SAVED_AS)
+@pytest.mark.parametrize("name", ["inline.xdmf", "a.vtu"])
+def test_xml_files_saved_by_an_editor(folder, name, saved):
+    path = by_meshio(folder / name, SQUARES, TAGGED, cell_data={"tags": [[1, 1], [3, 4]]})
+    written(path, lambda p: p.write_bytes(SAVED_AS[saved](p.read_text())))
+    assert centres(bf.read_mesh(path), 4) == [[2, 0.5]]
+
+
 def test_med_groups_overlap(folder):
     content = meshio.Mesh(SQUARES, TAGGED, cell_data={"cell_tags": [[0, 0], [-1, -2]]})
     content.cell_tags = {-1: ["left", "ends"], -2: ["ends"]}

@@ -24,6 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
     comm = MPI.COMM_WORLD
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Names from a mesh file must not fail a terminal that knows only ASCII.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with ExitStack() as stack:
         if comm.rank > 0:
             stack.enter_context(redirect_stdout(io.StringIO()))

@@ -19,7 +19,7 @@ _KINDS = {int: "a whole number", float: "a number", str: "text in quotes", list:
 
 def parse_toml(data: bytes) -> dict[str, Any]:
     """The content of a TOML file in any common encoding."""
-    text = decode(data)
+    text = decode(data).replace("\N{NO-BREAK SPACE}", " ")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -74,8 +74,10 @@ class Table:
         if key not in self and default is not ...:
             return default
         with self.reading(key) as given:
-            if kind is float and isinstance(given, str):
-                return _constant(given)
+            if kind in (int, float) and isinstance(given, str):
+                given = _constant(given)
+            if kind is int and isinstance(given, float) and given.is_integer():
+                return int(given)
             if isinstance(given, bool) or not isinstance(
                 given, int | float if kind is float else kind
             ):
@@ -130,8 +132,10 @@ class Table:
 def _constant(text: str) -> float:
     with np.errstate(all="ignore"):
         value = float(formulas.parse(text)(np.full((3, 1), np.nan))[0])
-    if not np.isfinite(value) or re.search(r"\b[xyz]\b", text, re.IGNORECASE):
+    varies = re.search(r"\b[xyz]\b", text, re.IGNORECASE) is not None
+    if varies or not np.isfinite(value):
         raise ValueError(
-            f"{text!r} must be one finite number; several materials in one body are not supported"
+            f"{text!r} must be one finite number"
+            + "; several materials in one body are not supported" * varies
         )
     return value

@@ -1,5 +1,6 @@
 """VTK's unstructured grids, through VTK itself."""
 
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -9,6 +10,7 @@ from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutput
 from vtkmodules.vtkCommonDataModel import vtkCellTypes, vtkFieldData, vtkUnstructuredGrid
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
+from ...runtime.files import decode
 from .raw import DataArray, RawMesh, tag_groups, unsupported, vtk_block
 
 _CODES = {
@@ -62,7 +64,13 @@ def _grid(path: Path) -> vtkUnstructuredGrid:
     vtkOutputWindow.SetInstance(messages)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     try:
-        reader.SetFileName(str(path))
+        with path.open("rb") as file:
+            wide = b"\0" in file.read(4)
+        if wide and not pieces:
+            reader.ReadFromInputStringOn()
+            reader.SetInputString(re.sub(r"^<\?xml.*?\?>", "", decode(path.read_bytes())))
+        else:
+            reader.SetFileName(str(path))
         reader.Update()
     finally:
         vtkOutputWindow.SetInstance(window)
