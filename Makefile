@@ -11,7 +11,8 @@ demo: setup
 	$(PYTHON) demos/plate_with_hole.py
 
 test: setup
-	$(PYTHON) -m pytest -q -n 2 --dist loadgroup
+	$(PYTHON) -m pytest -q -n 2 --dist worksteal --ignore tests/test_mpi.py
+	$(PYTHON) -m pytest -q tests/test_mpi.py
 
 paper: setup
 	$(PYTHON) -m beltrami_fenicsx.studies.paper

@@ -69,6 +69,7 @@ def fails_in_one_corner(x):
         ({"boundaries": {ALL: KNOWN, "ymin": bf.Neumann(0)}}, "two conditions"),
     ],
 )
+@pytest.mark.three_ranks
 def test_refused(arguments, message):
     given = {"domain": unit(2, 4), "material": PLATE, "boundaries": {ALL: KNOWN}} | arguments
     with pytest.raises((ValueError, TypeError), match=message):
@@ -99,6 +100,7 @@ def test_bad_ufl_data():
         bf.PlaneStress(jumping)
 
 
+@pytest.mark.three_ranks
 def test_bad_probes():
     solution = bf.StressProblem(unit(2, 4), PLATE, boundaries={ALL: KNOWN}).solve()
     for points, message in [

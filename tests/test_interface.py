@@ -75,6 +75,7 @@ def test_domain_and_key_kinds(source):
     assert bf.StressProblem(domain, PLATE, boundaries=boundaries).solve().error(UNIFORM) < 1e-12
 
 
+@pytest.mark.three_ranks
 def test_a_callable_flux_may_jump_at_a_corner():
     state = exact.polynomial(PLATE, 2)
     right, top = state.kappa((1, 0)), state.kappa((0, 1))
@@ -135,6 +136,7 @@ def test_new_nu_and_loads_compile_nothing(monkeypatch, solver):
 @pytest.mark.parametrize("solver", ["direct", "multigrid"])
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
 @pytest.mark.filterwarnings("ignore:.*violates equilibrium")
+@pytest.mark.three_ranks
 def test_all_ranks_together_agree_with_each_alone(cell_type, solver, cells):
     dim = CELL_TYPES[cell_type]
     state = exact.smooth((bf.PlaneStrain, bf.Solid)[dim - 2](0.25))

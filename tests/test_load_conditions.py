@@ -73,6 +73,7 @@ def test_stress_only_takes_a_cavity_but_no_tunnel():
         bf.LoadProblem(without(unit(3, 4), middle), bf.Solid(0.3), guide=None)
 
 
+@pytest.mark.three_ranks
 def test_separate_bodies_are_each_balanced_and_reported():
     halves = without(unit(2, 4), lambda x: np.abs(x[0] - 0.375) < 0.13)
     with pytest.warns(bf.StressWarning, match="2 separate bodies"):
@@ -112,6 +113,7 @@ def test_separate_bodies_are_each_balanced_and_reported():
         ({"guide": "none"}, "guide must be"),
     ],
 )
+@pytest.mark.three_ranks
 def test_refused(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         bf.LoadProblem(**{"domain": unit(2, 4), "material": PLATE} | arguments).solve()
@@ -192,6 +194,7 @@ def test_own_guide_gives_the_default_result_and_a_wrong_one_warns():
 @pytest.mark.filterwarnings("ignore::beltrami_fenicsx.StressWarning")
 @pytest.mark.parametrize("cells", [1, 6])
 @pytest.mark.parametrize("nu", [0.3, 0.5])
+@pytest.mark.three_ranks
 def test_all_ranks_together_agree_with_each_alone(nu, cells):
     boundaries = {"xmin": bf.Fixed(), "xmax": bf.Traction(lambda x: [x[1], 1]), "ymin": MIRROR}
     results = []

@@ -64,6 +64,7 @@ SAVED_AS = {
 
 
 @pytest.mark.parametrize("saved", SAVED_AS)
+@pytest.mark.three_ranks
 def test_gmsh_groups_gaps_and_clockwise_cells(folder, saved):
     domain = bf.read_mesh(written(folder / "a.MSH", SAVED_AS[saved](GMSH_41)))
     assert domain.dim == 2 and domain.boundary_names == ["corner", "left side", "Öffnung", 1, 2, 7]
@@ -271,6 +272,7 @@ def test_truncated_files(folder, name, share):
         ("a.stl", "solid", "suffix"),
     ],
 )
+@pytest.mark.three_ranks
 def test_bad_files_name_themselves_and_the_cause(folder, name, text, message):
     with pytest.raises(ValueError, match=f"Cannot read .*{name}: .*{message}"):
         bf.read_mesh(written(folder / name, text))

@@ -37,6 +37,7 @@ def assert_operators_agree(system):
     ("cell_type", "degree"),
     [*((name, 2) for name in CELL_TYPES), ("quadrilateral", 4), ("triangle", 3)],
 )
+@pytest.mark.three_ranks
 def test_stress_operators_agree_on_curved_cells(cell_type, degree):
     dim = CELL_TYPES[cell_type]
     domain = distorted(dim, 3, degree=2, cell_type=cell_type)
@@ -48,6 +49,7 @@ def test_stress_operators_agree_on_curved_cells(cell_type, degree):
 
 
 @pytest.mark.parallel
+@pytest.mark.three_ranks
 def test_operators_agree_with_mass_and_boundary_terms_and_oblique_constraints():
     domain = distorted(2, 3)
     space = geometry.lagrange_space(domain.mesh, 2, (2,))
@@ -89,6 +91,7 @@ def test_multigrid_with_aggregated_levels_is_chosen_and_right(cell_type):
 
 
 @pytest.mark.parallel
+@pytest.mark.three_ranks
 def test_multigrid_without_dirichlet_boundary():
     state = exact.polynomial(bf.PlaneStrain(0.3), 2)
     solution = state.solve(unit(2, 48), 2, exact.sides(2), mean_stress=state.stress)

@@ -31,6 +31,7 @@ def inner_error(state, source, upper=0.8):
     return problem.solve().error(state.stress)
 
 
+@pytest.mark.three_ranks
 def test_from_a_solution_and_from_its_vtu_file(folder):
     whole = SOLID.solve(distorted(3, 2), 2)
     whole.write(folder / "whole.vtu")
@@ -98,6 +99,7 @@ def test_a_tolerance_bridges_a_faceted_boundary():
 
 
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
+@pytest.mark.three_ranks
 def test_saved_solutions_load_on_other_ranks(folder, cell_type):
     dim = CELL_TYPES[cell_type]
     state = exact.smooth((bf.PlaneStrain, bf.Solid)[dim - 2](0.25))

@@ -56,15 +56,18 @@ def write_figure(study: str, comparisons: Sequence[Comparison], path: Path) -> N
         figsize=(max(4.2 * columns, 10), 3.9 * rows + 0.3), dpi=90, layout="constrained"
     )
     figure.suptitle("Rings: Sky and Zilian. Lines and dots: this package.", fontsize="medium")
+    colours: dict[str, str] = {}
     for number, (name, curves) in enumerate(panels.items(), start=1):
         axes = figure.add_subplot(rows, columns, number, title=name, xlabel=_AXIS_NAMES[x_name])
         for curve, items in curves.items():
             x = [getattr(item.published.case, x_name) for item in items]
-            (line,) = axes.plot(x, [item.ours for item in items], ".-", linewidth=1, label=curve)
+            colour = colours.setdefault(curve, f"C{len(colours)}")
+            axes.plot(x, [item.ours for item in items], ".-", color=colour, lw=1, label=curve)
             published = [item.published.value for item in items]
-            axes.plot(x, published, "o", fillstyle="none", color=line.get_color(), markersize=8)
+            axes.plot(x, published, "o", fillstyle="none", color=colour, markersize=8)
         if x_name != "nu":
             axes.set(xscale="log", yscale="log", ylabel="relative L² error")
+            axes.tick_params(which="minor", labelbottom=False)
         if number == 1:
             axes.legend(fontsize="x-small")
     figure.savefig(path)

@@ -1,0 +1,60 @@
+"""Every code block of the manual runs, its links lead somewhere, and the API page is whole."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from launch import OVERSUBSCRIBED, ROOT, python
+
+import beltrami_fenicsx as bf
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run(tmp_path, page):
+    shutil.copytree(ROOT / "demos", tmp_path / "demos")
+    blocks = BLOCK.findall(page.read_text())
+    assert {language for language, _ in blocks} <= {"python", "sh", "toml", "text"}
+    if script := "".join(code for language, code in blocks if language == "python"):
+        assert "Warning" not in python("-c", script, cwd=tmp_path).stderr
+    for language, code in blocks:
+        if language == "toml":
+            (tmp_path / "case.toml").write_text(code)
+            assert python("-m", "beltrami_fenicsx", "solve", "case.toml", cwd=tmp_path).stderr == ""
+        elif language == "sh":
+            dry_make = f'make() {{ command make --dry-run --directory "{ROOT}" "$@"; }}\n'
+            path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+            environment = os.environ | OVERSUBSCRIBED | path
+            subprocess.run(
+                ["bash", "-ec", dry_make + code], cwd=tmp_path, env=environment, check=True
+            )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    text = BLOCK.sub("", page.read_text())
+    for link in re.findall(r'(?:\]\(|src=")(?!https:)([^)"]+)', text):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ], link
+
+
+def test_api_page_lists_every_public_name():
+    listed = set(
+        re.findall(
+            r"\w+", " ".join(re.findall("`([^`]+)`", (ROOT / "docs" / "api.md").read_text()))
+        )
+    )
+    assert {*bf.__all__, *bf.forms.__all__, *bf.studies.__all__} <= listed
+    assert all(hasattr(bf, name) for name in bf.__all__)
