@@ -44,9 +44,14 @@ def speed() -> str:
             factor = peer["seconds"] / ours[cells]["seconds"]
             notes.append(f"{factor:.1f} times NGSolve's speed at {peer['unknowns']:,} unknowns")
         runs.append(("this package", ours[cells]))
-    pair = isolated("cube.ours", ranks=2, cells=18)
-    runs.append(("this package, 2 ranks (GB each)", pair))
-    notes.append(f"two ranks are {ours[18]['seconds'] / pair['seconds']:.2f} times as fast as one")
+    # A shared machine drifts, so one and two ranks take turns.
+    rounds: list[tuple[dict[str, Any], ...]] = [
+        (ours[18], isolated("cube.ours", ranks=2, cells=18))
+    ]
+    rounds += [tuple(isolated("cube.ours", ranks=n, cells=18) for n in (1, 2)) for _ in range(2)]
+    runs.append(("this package, 2 ranks (GB each)", rounds[0][1]))
+    gains = ", ".join(f"{one['seconds'] / two['seconds']:.2f}" for one, two in rounds)
+    notes.append(f"two ranks are {gains} times as fast as one, in three turns")
     for cost in ("seconds", "GB"):
         large, small = (ours[cells][cost] / ours[cells]["unknowns"] for cells in (18, 8))
         notes.append(f"{cost} per unknown at 998,250 are {large / small:.2f} times those at 93,750")

@@ -20,11 +20,10 @@ def smooth_state(material: bf.forms.Material) -> Manufactured:
     """Waves whose stress stays bounded as ν → 1/2, where a displacement method locks."""
 
     def displacement(x: ufl.core.expr.Expr) -> list[ufl.core.expr.Expr]:
-        dim, swelling = len(x), (1 - 2 * material.nu) * ufl.sin(2 * sum(x))
-        return [
-            ufl.sin(3 * x[(i + 1) % dim] + x[(i + 2) % dim] * (dim - 2)) + swelling
-            for i in range(dim)
-        ]
+        # A shear wave that runs oblique to the cells, and a slight swelling.
+        shear = ufl.sin(sum((axis + 1) * x[axis] for axis in range(len(x))))
+        swelling = (1 - 2 * material.nu) * ufl.sin(2 * sum(x))
+        return [amplitude * shear + swelling for amplitude in ((2, -1), (1, 1, -1))[len(x) - 2]]
 
     return Manufactured.from_displacement(material, displacement)
 

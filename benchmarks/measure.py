@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import resource
 import statistics
 import subprocess
 import sys
@@ -39,7 +38,9 @@ def isolated(
 
 def peak_gigabytes() -> float:
     """The largest resident memory of this process so far."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    # getrusage would report the parent's peak, which a child inherits.
+    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return int(kilobytes) * 1024 / 1e9
 
 
 def timed(job: Callable[[], T], repeats: int = 3) -> tuple[T, dict[str, float]]:

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 from vtkmodules import vtkCommonDataModel as vtk
 
-from beltrami_fenicsx.domain import geometry
+from beltrami_fenicsx.domain import connectivity, geometry
 
 VTK_CELLS = {
     "quad": vtk.vtkQuad,
@@ -38,7 +38,7 @@ def assert_shape(domain, cell_type, mapping=bend):
     mesh, dim = domain.mesh, domain.dim
     assert dim == VTK_CELLS[cell_type]().GetCellDimension()
     reference = np.array([[0.1, 0.3, 0.45], [0.6, 0.15, 0.2]])[:, :dim]
-    local = geometry.positions(mesh, reference, geometry.owned_cells(mesh))
+    local = geometry.positions(mesh, reference, connectivity.owned_cells(mesh))
     found = np.concatenate(mesh.comm.allgather(local)).reshape(-1, 3)
     straight = np.pad(reference, ((0, 0), (0, 3 - dim)))
     expected = mapping(np.vstack([straight, straight * (-1, 1, 1)]))

@@ -8,7 +8,7 @@ from meshes import CELL_TYPES, distorted, unit
 
 import beltrami_fenicsx as bf
 from beltrami_fenicsx import forms
-from beltrami_fenicsx.domain import geometry, markers
+from beltrami_fenicsx.domain import connectivity, markers, spaces
 from beltrami_fenicsx.runtime.compiler import Compiler
 from beltrami_fenicsx.solvers.algebra import product
 from beltrami_fenicsx.solvers.assembly import assemble_matrix, assemble_system
@@ -41,7 +41,7 @@ def assert_operators_agree(system):
 def test_stress_operators_agree_on_curved_cells(cell_type, degree):
     dim = CELL_TYPES[cell_type]
     domain = distorted(dim, 3, degree=2, cell_type=cell_type)
-    space = geometry.lagrange_space(domain.mesh, degree, (dim, dim), symmetric=True)
+    space = spaces.lagrange_space(domain.mesh, degree, (dim, dim), symmetric=True)
     form, _ = forms.stress_forms(space, (bf.PlaneStress, bf.Solid)[dim - 2](0.3))
     nodes = markers.nodes_on(space, markers.select(domain, ("xmin", "ymax")))
     zeros = np.zeros((len(nodes), space.dofmap.index_map_bs))
@@ -52,9 +52,9 @@ def test_stress_operators_agree_on_curved_cells(cell_type, degree):
 @pytest.mark.three_ranks
 def test_operators_agree_with_mass_and_boundary_terms_and_oblique_constraints():
     domain = distorted(2, 3)
-    space = geometry.lagrange_space(domain.mesh, 2, (2,))
+    space = spaces.lagrange_space(domain.mesh, 2, (2,))
     u, v, n = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.FacetNormal(domain.mesh)
-    weight = geometry.cell_function(domain.mesh, 1.0 + geometry.owned_cells(domain.mesh))
+    weight = spaces.cell_function(domain.mesh, 1.0 + connectivity.owned_cells(domain.mesh))
     form = forms.displacement_forms(space, bf.PlaneStrain(0.3, 1))[0]
     form += weight * ufl.inner(u, v) * ufl.dx(degree=4) + ufl.dot(u, n) * ufl.dot(v, n) * ufl.ds(
         degree=4

@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from ..domain import conditions, geometry
+from ..domain import conditions, geometry, spaces
 from ..domain.domain import Domain
 from ..domain.fields import FieldLike, Transfer
 from ..domain.markers import Key
@@ -204,5 +204,5 @@ def _probes(output: Table, domain: Domain) -> Array:
             raise ValueError(f"give points as lists of {domain.dim} numbers, not {given!r}")
         points = as_points(given, domain.dim)
     # Find a misplaced probe before the solve, not after it.
-    values_at(fem.Function(geometry.broken_space(domain.mesh, 0)), points, "a probe")
+    values_at(fem.Function(spaces.broken_space(domain.mesh, 0)), points, "a probe")
     return points[:, : domain.dim]

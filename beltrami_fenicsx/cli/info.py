@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..domain import geometry
+from ..domain import connectivity, geometry
 from ..domain.bodies import body_count
 from ..domain.readers import read_mesh
 
@@ -20,7 +20,7 @@ def info(path: Path) -> str:
         f"{cells} {mesh.topology.cell_name()} cells of order {order}"
         + f", in {bodies} separate bodies" * (bodies > 1),
         f"{dim}D, from {lower} to {upper}",
-        f"{mesh.comm.allreduce(len(geometry.boundary_facets(mesh)))} boundary facets",
+        f"{mesh.comm.allreduce(len(connectivity.boundary_facets(mesh)))} boundary facets",
         "Boundaries:"
         if domain.boundary_names
         else "No named boundaries; select them with where = '...'.",

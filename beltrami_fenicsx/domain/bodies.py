@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ..runtime.parallel import Array
-from . import geometry
+from . import connectivity
 
 
 def linked_sets(mesh: Mesh, members: Array, index_map: IndexMap) -> tuple[int, Array]:
@@ -43,7 +43,7 @@ def _components(first: Array, second: Array, size: int) -> Array:
 def bodies_of_nodes(space: fem.FunctionSpace) -> tuple[int, Array]:
     """The number of separate bodies, and the body of each owned node. Collective."""
     mesh, index_map = space.mesh, space.dofmap.index_map
-    vertices = geometry.adjacent(mesh, mesh.topology.dim, 0)
+    vertices = connectivity.adjacent(mesh, mesh.topology.dim, 0)
     count, body_of_cell = linked_sets(mesh, vertices, mesh.topology.index_map(0))
     body = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=int)
     body[space.dofmap.list] = body_of_cell[:, None]
@@ -52,14 +52,14 @@ def bodies_of_nodes(space: fem.FunctionSpace) -> tuple[int, Array]:
 
 def body_count(mesh: Mesh) -> int:
     """The number of separate bodies. Collective."""
-    vertices = geometry.adjacent(mesh, mesh.topology.dim, 0)
+    vertices = connectivity.adjacent(mesh, mesh.topology.dim, 0)
     return linked_sets(mesh, vertices, mesh.topology.index_map(0))[0]
 
 
 def patch_count(mesh: Mesh, facets: Array) -> int:
     """The number of connected patches that some owned facets form. Collective."""
     dim = mesh.topology.dim
-    ridges = geometry.adjacent(mesh, dim - 1, dim - 2)[facets]
+    ridges = connectivity.adjacent(mesh, dim - 1, dim - 2)[facets]
     return linked_sets(mesh, ridges, mesh.topology.index_map(dim - 2))[0]
 
 
@@ -69,5 +69,5 @@ def hole_count(mesh: Mesh) -> int:
     for entity_dim in range(dim + 1):
         mesh.topology.create_entities(entity_dim)
         euler += (-1) ** entity_dim * mesh.topology.index_map(entity_dim).size_global
-    cavities = patch_count(mesh, geometry.boundary_facets(mesh)) - 1 if dim == 3 else 0
+    cavities = patch_count(mesh, connectivity.boundary_facets(mesh)) - 1 if dim == 3 else 0
     return 1 + cavities - euler

@@ -13,7 +13,7 @@ from ufl.classes import Expr
 from ..forms.arguments import stored_components
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array, largest, together
-from . import geometry
+from . import geometry, spaces
 from .probes import is_lagrange, unpacked, values_at_own_points
 from .values import call_on_points, describe, require_finite, require_symmetric
 
@@ -130,7 +130,7 @@ class Field:
         """The field as UFL for cell integrals; it may jump between cells."""
         if self.expression is not None:
             return self._checked_expression()
-        return self._interpolated(geometry.broken_space(self._mesh, degree, self.shape))
+        return self._interpolated(spaces.broken_space(self._mesh, degree, self.shape))
 
     def on_facets(self, facets: Array, degree: int) -> tuple[Expr, list[EntityMap]]:
         """The field as UFL for integrals over ``facets``, and the entity maps these need.
@@ -140,11 +140,11 @@ class Field:
         if self.expression is not None:
             return self._checked_expression(), []
         surface, entity_map, *_ = create_submesh(self._mesh, self._mesh.topology.dim - 1, facets)
-        return self._interpolated(geometry.broken_space(surface, degree, self.shape)), [entity_map]
+        return self._interpolated(spaces.broken_space(surface, degree, self.shape)), [entity_map]
 
     def at_nodes(self, space: fem.FunctionSpace, nodes: Array) -> Array:
         """Values (nodes, *shape) at some nodes of a Lagrange space."""
-        where = geometry.node_positions(space)
+        where = spaces.node_positions(space)
         if self.expression is None:
             return self._at(where[nodes])
         cells = np.flatnonzero(np.isin(space.dofmap.list, nodes).any(axis=1))
@@ -178,7 +178,7 @@ class Field:
             return lambda cells: np.broadcast_to(value, (len(cells), *layout[1:]))
         if isinstance(self.expression, fem.Function) and is_lagrange(self.expression):
             function = self.expression
-            return lambda cells: unpacked(geometry.sample(function, points, cells), self.shape)
+            return lambda cells: unpacked(spaces.sample(function, points, cells), self.shape)
         if ufl.algorithms.extract_type(self.expression, ufl.classes.GeometricFacetQuantity):
             raise ValueError(
                 f"{self.name} depends on the facet normal, which has no value at a node or inside "
@@ -199,7 +199,7 @@ class Field:
 
     def _interpolated(self, space: fem.FunctionSpace) -> fem.Function:
         function = fem.Function(space)
-        function.x.array[:] = self._at(geometry.node_positions(space)).ravel()
+        function.x.array[:] = self._at(spaces.node_positions(space)).ravel()
         return function
 
     def _checked_expression(self) -> Expr:

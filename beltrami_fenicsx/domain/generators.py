@@ -12,7 +12,7 @@ from dolfinx import mesh as dmesh
 from numpy.typing import ArrayLike
 
 from ..runtime.parallel import Array, together
-from . import geometry
+from . import connectivity, geometry
 from .domain import Domain, Group, Label, as_domain
 from .values import call_on_points, require_degree
 
@@ -107,7 +107,7 @@ def _grid(
     # Sides are found on the unit grid, where the tolerance does not depend on the units.
     unit = [np.zeros(dim), np.ones(dim)]
     mesh = create(comm, unit, list(map(int, cells)), cell_type, ghost_mode=dmesh.GhostMode.none)
-    facets = geometry.boundary_facets(mesh)
+    facets = connectivity.boundary_facets(mesh)
     centres = geometry.entity_centres(mesh, dim - 1, facets)
     groups: dict[Label, Group] = {}
     for axis in range(dim):

@@ -1,101 +1,23 @@
-"""Positions, Jacobians and function values at reference points, in NumPy and so uncompiled."""
+"""Positions, Jacobians, normals and sizes, in NumPy and so with nothing to compile."""
 
 import basix
-import basix.ufl
 import numpy as np
-from dolfinx import fem, la
-from dolfinx.mesh import Mesh, exterior_facet_indices
+from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike
 
-from ..runtime.parallel import Array, first_row, largest
-
-_POINTS_PER_BATCH = 30_000
+from ..runtime.parallel import Array, first_row
+from .connectivity import (
+    adjacent,
+    cells_and_sides,
+    facet_points,
+    owned_cells,
+    vertex_nodes,
+)
 
 
 def coordinate_element(mesh: Mesh) -> basix.finite_element.FiniteElement:
     """The scalar element of the geometry."""
     return mesh.ufl_domain().ufl_coordinate_element().basix_element
-
-
-def is_simplex(cell: basix.CellType) -> bool:
-    """Whether the cell is a triangle or a tetrahedron."""
-    return cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
-
-
-def lagrange_space(
-    mesh: Mesh, degree: int, shape: tuple[int, ...] = (), *, symmetric: bool = False
-) -> fem.FunctionSpace:
-    """Continuous Lagrange functions on Gauss-Lobatto nodes."""
-    element = basix.ufl.element(
-        "Lagrange", mesh.basix_cell(), degree, shape=shape or None, symmetry=symmetric or None
-    )
-    return fem.functionspace(mesh, element)
-
-
-def broken_space(mesh: Mesh, degree: int, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
-    """Discontinuous functions whose nodes lie inside the cells, clear of any jump between them."""
-    cell, variants = mesh.basix_cell(), basix.LagrangeVariant
-    element = basix.ufl.element(
-        "Lagrange",
-        cell,
-        degree,
-        lagrange_variant=variants.gl_centroid if is_simplex(cell) else variants.gl_warped,
-        discontinuous=True,
-        shape=shape or None,
-    )
-    return fem.functionspace(mesh, element)
-
-
-def owned_cells(mesh: Mesh) -> Array:
-    """Indices of the cells that this rank owns."""
-    return np.arange(mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32)
-
-
-def local_cells(mesh: Mesh) -> Array:
-    """Indices of the owned and the ghost cells."""
-    return np.arange(len(mesh.geometry.dofmaps[0]), dtype=np.int32)
-
-
-def batches(mesh: Mesh, points_per_cell: int) -> list[Array]:
-    """The owned cells in runs whose point values stay small; equally many on all ranks."""
-    cells = owned_cells(mesh)
-    count = largest(mesh.comm, len(cells)) * points_per_cell // _POINTS_PER_BATCH + 1
-    return np.array_split(cells, int(count))
-
-
-def adjacent(mesh: Mesh, dim: int, target_dim: int) -> Array:
-    """For each entity of ``dim``, its sub-entities of a lower ``target_dim``. Collective."""
-    mesh.topology.create_entities(dim)
-    mesh.topology.create_entities(target_dim)
-    mesh.topology.create_connectivity(dim, target_dim)
-    shape = basix.cell.subentity_types(mesh.basix_cell())[dim][0]
-    width = len(basix.topology(shape)[target_dim]) if dim else 1
-    return mesh.topology.connectivity(dim, target_dim).array.reshape(-1, width)
-
-
-def boundary_facets(mesh: Mesh) -> Array:
-    """The boundary facets that this rank owns. Collective."""
-    mesh.topology.create_entities(mesh.topology.dim - 1)
-    mesh.topology.create_connectivity(mesh.topology.dim - 1, mesh.topology.dim)
-    return exterior_facet_indices(mesh.topology)
-
-
-def cells_and_sides(mesh: Mesh, facets: Array) -> tuple[Array, Array]:
-    """The cell behind each boundary facet, and the facet's number in that cell. Collective."""
-    dim = mesh.topology.dim
-    facets_of_cell = adjacent(mesh, dim, dim - 1)
-    mesh.topology.create_connectivity(dim - 1, dim)
-    links = mesh.topology.connectivity(dim - 1, dim)
-    cells = links.array[links.offsets[facets]]
-    return cells, np.argmax(facets_of_cell[cells] == facets[:, None], axis=1)
-
-
-def vertex_nodes(mesh: Mesh) -> Array:
-    """The geometry node at each vertex."""
-    vertices, index_map = adjacent(mesh, mesh.topology.dim, 0), mesh.topology.index_map(0)
-    nodes = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
-    nodes[vertices] = mesh.geometry.dofmaps[0][:, : vertices.shape[1]]
-    return nodes
 
 
 def positions(mesh: Mesh, points: Array, cells: Array) -> Array:
@@ -146,29 +68,6 @@ def error_sizes(mesh: Mesh) -> Array:
     return np.sqrt(cell_sizes(mesh)[0] * longest)
 
 
-def smoothed(mesh: Mesh, values: Array) -> Array:
-    """The root mean square of cell ``values`` over each owned cell's neighbourhood. Collective."""
-    vertices = adjacent(mesh, mesh.topology.dim, 0)[: len(values)]
-    sums = la.vector(mesh.topology.index_map(0), 2)
-    by_vertex = sums.array.reshape(-1, 2)
-    np.add.at(by_vertex, vertices, np.column_stack([values**2, np.ones_like(values)])[:, None])
-    sums.scatter_reverse(la.InsertMode.add)
-    sums.scatter_forward()
-    return np.sqrt(np.mean(by_vertex[vertices, 0] / by_vertex[vertices, 1], axis=1))
-
-
-def facet_points(cell: basix.CellType, points: Array) -> Array:
-    """Reference facet ``points`` placed on each facet of the cell: (facets, points, d)."""
-    corners = basix.geometry(cell)[np.array(basix.topology(cell)[-2])]
-    axes = corners[:, 1 : points.shape[1] + 1] - corners[:, :1]
-    return corners[:, :1] + points @ axes
-
-
-def facet_shape(cell: basix.CellType) -> basix.CellType:
-    """The cell type of the facets."""
-    return basix.cell.subentity_types(cell)[-2][0]
-
-
 def facet_frames(mesh: Mesh, facets: Array, points: Array) -> tuple[Array, Array]:
     """Positions and outward unit normals, each (facets, points, d), on boundary facets.
 
@@ -183,41 +82,6 @@ def facet_frames(mesh: Mesh, facets: Array, points: Array) -> tuple[Array, Array
         inverse = np.linalg.inv(cell_jacobians(mesh, on_side, cells[chosen]))
         normals[chosen] = basix.cell.facet_outward_normals(cell)[side] @ inverse
     return where, normals / np.linalg.norm(normals, axis=-1, keepdims=True)
-
-
-def node_values(function: fem.Function) -> Array:
-    """A view (nodes, components) of the unknowns, ghosts included."""
-    return function.x.array.reshape(-1, function.function_space.dofmap.index_map_bs)
-
-
-def cell_function(mesh: Mesh, values: Array) -> fem.Function:
-    """A function that is constant on each cell, from its values on the owned cells. Collective."""
-    function = fem.Function(broken_space(mesh, 0))
-    function.x.array[function.function_space.dofmap.list[: len(values), 0]] = values
-    function.x.scatter_forward()
-    return function
-
-
-def cell_values(function: fem.Function) -> Array:
-    """The values of a `cell_function` on the owned cells."""
-    space = function.function_space
-    return function.x.array[space.dofmap.list[owned_cells(space.mesh), 0]]
-
-
-def sample(function: fem.Function, points: Array, cells: Array) -> Array:
-    """Stored components (cells, points, components) of a Lagrange function."""
-    space = function.function_space
-    table = space.element.basix_element.tabulate(0, points)[0, :, :, 0]
-    return table @ node_values(function)[space.dofmap.list[cells]]
-
-
-def node_positions(space: fem.FunctionSpace) -> Array:
-    """Positions (nodes, 3) of a Lagrange space's nodes, ghosts included."""
-    index_map = space.dofmap.index_map
-    where = np.zeros((index_map.size_local + index_map.num_ghosts, 3))
-    points = space.element.interpolation_points
-    where[space.dofmap.list] = positions(space.mesh, points, local_cells(space.mesh))
-    return where
 
 
 def bounding_box(mesh: Mesh) -> Array:

@@ -13,7 +13,7 @@ from dolfinx import fem, la
 from dolfinx.mesh import Mesh, meshtags
 
 from ..runtime.parallel import Array, anywhere, together
-from . import geometry
+from . import connectivity, geometry
 from .conditions import Condition, Displacement
 from .domain import Domain, Group, Label
 
@@ -92,7 +92,7 @@ def require_disjoint(mesh: Mesh, parts: Sequence[Part]) -> None:
 def unmarked_facets(mesh: Mesh, parts: Sequence[Part]) -> Array:
     """The owned boundary facets in none of ``parts``."""
     marked = np.concatenate([_NO_ENTITIES, *(part.facets for part in parts)])
-    return np.setdiff1d(geometry.boundary_facets(mesh), marked)
+    return np.setdiff1d(connectivity.boundary_facets(mesh), marked)
 
 
 def require_covered(domain: Domain, parts: Sequence[Part]) -> None:
@@ -174,7 +174,7 @@ def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
             kind = "cells" if domain.dim in found else "edges or points, where only supports act"
             reason = f"It holds {kind}. Use one of {domain.boundary_names}."
         raise ValueError(f"The marker {label_of(marker)} matches no boundary facet. {reason}")
-    inside = np.setdiff1d(usable.get(facet_dim, _NO_ENTITIES), geometry.boundary_facets(mesh))
+    inside = np.setdiff1d(usable.get(facet_dim, _NO_ENTITIES), connectivity.boundary_facets(mesh))
     place = _near(mesh, inside)
     if place is not None:
         raise ValueError(
@@ -186,7 +186,7 @@ def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
 
 def _where(mesh: Mesh, predicate: Callable[[Array], Array], pointwise: bool) -> Group:
     """The entities all of whose vertices satisfy a predicate."""
-    x = mesh.geometry.x[geometry.vertex_nodes(mesh)]
+    x = mesh.geometry.x[connectivity.vertex_nodes(mesh)]
     with together(mesh.comm):
         hit = np.asarray(predicate(x.T.copy())) if len(x) else np.zeros(0, dtype=bool)
         if hit.dtype != bool or hit.shape not in ((), (len(x),)):
@@ -195,12 +195,16 @@ def _where(mesh: Mesh, predicate: Callable[[Array], Array], pointwise: bool) -> 
                 "x, as lambda x: np.isclose(x[0], 0) does."
             )
     hit, facet_dim = np.broadcast_to(hit, len(x)), mesh.topology.dim - 1
-    boundary = geometry.boundary_facets(mesh)
-    found = {facet_dim: boundary[hit[geometry.adjacent(mesh, facet_dim, 0)[boundary]].all(axis=1)]}
+    boundary = connectivity.boundary_facets(mesh)
+    found = {
+        facet_dim: boundary[hit[connectivity.adjacent(mesh, facet_dim, 0)[boundary]].all(axis=1)]
+    }
     if pointwise:
         for dim in range(facet_dim):
-            on_boundary = np.unique(geometry.adjacent(mesh, facet_dim, dim)[boundary])
-            found[dim] = on_boundary[hit[geometry.adjacent(mesh, dim, 0)[on_boundary]].all(axis=1)]
+            on_boundary = np.unique(connectivity.adjacent(mesh, facet_dim, dim)[boundary])
+            found[dim] = on_boundary[
+                hit[connectivity.adjacent(mesh, dim, 0)[on_boundary]].all(axis=1)
+            ]
         if not anywhere(mesh.comm, len(found[0])):
             found[0] = np.flatnonzero(hit)
     return found

@@ -7,7 +7,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from ..runtime.parallel import Array, gather_rows
-from . import geometry
+from . import connectivity, geometry
 
 
 class Lattice:
@@ -23,7 +23,9 @@ class Lattice:
     def points(self) -> Array:
         """The position of each node."""
         return self.at_nodes(
-            geometry.positions(self._mesh, self.reference_points, geometry.local_cells(self._mesh))
+            geometry.positions(
+                self._mesh, self.reference_points, connectivity.local_cells(self._mesh)
+            )
         )
 
     def at_nodes(self, by_cell: Array) -> Array:
@@ -36,14 +38,14 @@ class Lattice:
 
     def cells(self) -> Array:
         """The nodes of each cell, in DOLFINx's order; rank 0's owned cells come first."""
-        return self._gathered(self._space.dofmap.list[geometry.owned_cells(self._mesh)])
+        return self._gathered(self._space.dofmap.list[connectivity.owned_cells(self._mesh)])
 
     def vertices_of(self, dim: int, entities: Array) -> Array:
         """The nodes at the vertices of some entities."""
-        of_cell = geometry.adjacent(self._mesh, self._mesh.topology.dim, 0)
+        of_cell = connectivity.adjacent(self._mesh, self._mesh.topology.dim, 0)
         nodes = np.zeros(of_cell.max(initial=0) + 1, dtype=np.int32)
         nodes[of_cell] = self._space.dofmap.list[:, : of_cell.shape[1]]
-        return self._gathered(nodes[geometry.adjacent(self._mesh, dim, 0)[entities]])
+        return self._gathered(nodes[connectivity.adjacent(self._mesh, dim, 0)[entities]])
 
     def _gathered(self, nodes: Array) -> Array:
         numbers = self._index_map.local_to_global(nodes.ravel()).reshape(nodes.shape)

@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx.mesh import Mesh
 
 from ..runtime.parallel import Array
-from . import geometry
+from . import connectivity, geometry
 
 # Relative to the body: loose enough for coordinates saved with six digits.
 _FLATNESS = 2e-5
@@ -25,7 +25,7 @@ class Plane(NamedTuple):
 
 def planes_of(mesh: Mesh, facets: Array, label: str) -> list[Plane]:
     """Sort boundary facets into planes, or raise if they form a curved surface. Collective."""
-    shape, comm = geometry.facet_shape(mesh.basix_cell()), mesh.comm
+    shape, comm = connectivity.facet_shape(mesh.basix_cell()), mesh.comm
     degree = geometry.coordinate_element(mesh).degree
     lattice = basix.create_lattice(shape, degree, basix.LatticeType.equispaced, True)
     points, _ = geometry.facet_frames(mesh, facets, lattice)

@@ -10,7 +10,7 @@ from dolfinx.mesh import Mesh
 
 from ..forms.arguments import stored_components
 from ..runtime.parallel import Array, largest, total
-from . import geometry
+from . import connectivity, geometry, spaces
 
 # Distances in units of a cell. Curved cells only approximate the true boundary, and a point
 # on that boundary should count as inside.
@@ -64,7 +64,7 @@ def values_at(
     stored = np.zeros((len(points), space.dofmap.index_map_bs))
     if mine.any():
         table = space.element.basix_element.tabulate(0, reference[mine])[0, :, :, 0]
-        nodal = geometry.node_values(function)[space.dofmap.list[cells[mine]]]
+        nodal = spaces.node_values(function)[space.dofmap.list[cells[mine]]]
         stored[mine] = np.einsum("pn,pnc->pc", table, nodal)
     return unpacked(total(mesh.comm, stored), function.ufl_shape)
 
@@ -88,7 +88,7 @@ def values_at_own_points(
 
 def _nearest_cells(mesh: Mesh, points: Array, tolerance: float) -> tuple[Array, Array, Array]:
     """For each point this rank's best cell, the reference point, and how far outside that is."""
-    dim, owned = mesh.topology.dim, geometry.owned_cells(mesh)
+    dim, owned = mesh.topology.dim, connectivity.owned_cells(mesh)
     nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][owned]]
     lower, upper = nodes.min(axis=1), nodes.max(axis=1)
     curved = geometry.coordinate_element(mesh).degree > 1
@@ -131,7 +131,7 @@ def _pull_back(mesh: Mesh, nodes: Array, points: Array) -> tuple[Array, Array]:
         active = active[np.abs(step).max(axis=1) > 1e-10]
         if len(active) == 0:
             break
-    beyond = reference.sum(axis=1) if geometry.is_simplex(cell) else reference.max(axis=1)
+    beyond = reference.sum(axis=1) if connectivity.is_simplex(cell) else reference.max(axis=1)
     distance = np.maximum(0, np.maximum(-reference.min(axis=1), beyond - 1))
     distance[active] = np.inf
     return reference, distance

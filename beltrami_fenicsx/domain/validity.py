@@ -6,7 +6,7 @@ from dolfinx import la
 from dolfinx.mesh import Mesh
 
 from ..runtime.parallel import Array
-from . import geometry
+from . import connectivity, geometry
 
 _FLAT = 1e-9
 
@@ -17,12 +17,12 @@ def require_untangled(mesh: Mesh) -> None:
     Clockwise cells are fine, and so is a Jacobian that only touches zero at a corner.
     """
     cell, dim = mesh.basix_cell(), mesh.topology.dim
-    element, cells = geometry.coordinate_element(mesh), geometry.owned_cells(mesh)
+    element, cells = geometry.coordinate_element(mesh), connectivity.owned_cells(mesh)
     lattice = basix.create_lattice(cell, 2 * element.degree - 1, basix.LatticeType.equispaced, True)
     points = np.vstack([basix.geometry(cell).mean(axis=0), lattice])
 
     orientation, twisted = np.zeros(len(cells)), np.zeros(len(cells), dtype=bool)
-    for batch in geometry.batches(mesh, len(points)):
+    for batch in connectivity.batches(mesh, len(points)):
         jacobians = geometry.cell_jacobians(mesh, points, batch)
         volumes = geometry.determinants(jacobians)
         orientation[batch] = np.sign(volumes[:, 0])
@@ -47,8 +47,8 @@ def require_untangled(mesh: Mesh) -> None:
 def _folded_facets(mesh: Mesh, orientation: Array) -> Array:
     """Facets whose two cells lie on the same side: both then run round them the same way."""
     cell, dim = mesh.basix_cell(), mesh.topology.dim
-    facets = geometry.adjacent(mesh, dim, dim - 1)[: len(orientation)]
-    vertices = geometry.adjacent(mesh, dim, 0)[: len(orientation)]
+    facets = connectivity.adjacent(mesh, dim, dim - 1)[: len(orientation)]
+    vertices = connectivity.adjacent(mesh, dim, 0)[: len(orientation)]
     numbers = mesh.topology.index_map(0).local_to_global(vertices.ravel()).reshape(vertices.shape)
 
     corners = np.array(basix.topology(cell)[-2])

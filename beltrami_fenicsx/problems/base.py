@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 from ufl.classes import Expr
 
-from ..domain import geometry
+from ..domain import geometry, spaces
 from ..domain.domain import as_domain
 from ..domain.fields import Field, FieldLike
 from ..domain.values import require_degree
@@ -86,7 +86,7 @@ class Problem:
         if self._temperature is None:
             return None
         function = fem.Function(
-            geometry.lagrange_space(self._mesh, self.degree + 1), name="temperature"
+            spaces.lagrange_space(self._mesh, self.degree + 1), name="temperature"
         )
         nodes = np.arange(len(function.x.array))
         function.x.array[:] = self._temperature.at_nodes(function.function_space, nodes)
@@ -107,7 +107,7 @@ class Problem:
         return float(1e-5 * level * np.sqrt(total(comm, geometry.cell_sizes(self._mesh)[1].sum())))
 
     def _stress_space(self) -> fem.FunctionSpace:
-        return geometry.lagrange_space(self._mesh, self.degree, (self._dim,) * 2, symmetric=True)
+        return spaces.lagrange_space(self._mesh, self.degree, (self._dim,) * 2, symmetric=True)
 
     def _solution(
         self,
@@ -118,7 +118,7 @@ class Problem:
         solver: LinearSolver,
     ) -> Solution:
         stress.name = "stress"
-        indicator = geometry.cell_function(self._mesh, residuals.indicator)
+        indicator = spaces.cell_function(self._mesh, residuals.indicator)
         indicator.name = "error_indicator"
         return Solution(
             stress,

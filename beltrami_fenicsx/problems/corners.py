@@ -5,7 +5,7 @@ import numpy as np
 from dolfinx import la
 from dolfinx.mesh import Mesh
 
-from ..domain import geometry
+from ..domain import connectivity, geometry
 from ..runtime.parallel import Array
 from .load_boundary import LoadBoundary
 
@@ -21,7 +21,7 @@ def singular_cells(boundary: LoadBoundary, chi: float) -> Array:
     are applied across each edge.
     """
     mesh, dim = boundary.mesh, boundary.mesh.topology.dim
-    facets = geometry.boundary_facets(mesh)
+    facets = connectivity.boundary_facets(mesh)
     angles, kinds = _ridges(mesh, facets, _kinds(boundary, facets))
     loaded, sliding, in_plane, clamped = (kinds[:, kind] > 0 for kind in range(4))
     limits = np.select(
@@ -35,26 +35,29 @@ def singular_cells(boundary: LoadBoundary, chi: float) -> Array:
     )
     # Two mirrors are singular at any obtuse angle, unless they are one plane.
     two_mirrors = (kinds[:, _SLIDING] == 2) & (angles > 91) & (np.abs(angles - 180) > 1)
-    ridges = np.flatnonzero((kinds.sum(axis=1) == 2) & ((angles > limits) | two_mirrors))
+    meeting = kinds.sum(axis=1)  # More than two facets meet where parts touch at a hinge.
+    ridges = np.flatnonzero((meeting > 2) | ((meeting == 2) & ((angles > limits) | two_mirrors)))
 
     marks = la.vector(mesh.topology.index_map(0))
-    marks.array[geometry.adjacent(mesh, dim - 2, 0)[ridges]] = 1
+    marks.array[connectivity.adjacent(mesh, dim - 2, 0)[ridges]] = 1
     for support in boundary.supports:
         on_facets = la.vector(mesh.topology.index_map(0))
-        on_facets.array[geometry.adjacent(mesh, dim - 1, 0)[support.part.facets]] = 1
+        on_facets.array[connectivity.adjacent(mesh, dim - 1, 0)[support.part.facets]] = 1
         on_facets.scatter_reverse(la.InsertMode.add)
         on_facets.scatter_forward()
         for entity_dim, entities in support.part.entities.items():
-            vertices = geometry.adjacent(mesh, entity_dim, 0)[entities].ravel()
+            vertices = connectivity.adjacent(mesh, entity_dim, 0)[entities].ravel()
             marks.array[vertices[on_facets.array[vertices] == 0]] = 1
     marks.scatter_reverse(la.InsertMode.add)
     marks.scatter_forward()
-    return marks.array[geometry.adjacent(mesh, dim, 0)[geometry.owned_cells(mesh)]].any(axis=1)
+    return marks.array[connectivity.adjacent(mesh, dim, 0)[connectivity.owned_cells(mesh)]].any(
+        axis=1
+    )
 
 
 def _kinds(boundary: LoadBoundary, facets: Array) -> Array:
     mesh, dim = boundary.mesh, boundary.mesh.topology.dim
-    centre = basix.geometry(geometry.facet_shape(mesh.basix_cell())).mean(axis=0, keepdims=True)
+    centre = basix.geometry(connectivity.facet_shape(mesh.basix_cell())).mean(axis=0, keepdims=True)
     normals = geometry.facet_frames(mesh, facets, centre)[1][:, 0]
     kinds = np.where(np.isin(facets, boundary.symmetry_facets), _SLIDING, _LOADED)
     for support in boundary.supports:
@@ -71,10 +74,10 @@ def _kinds(boundary: LoadBoundary, facets: Array) -> Array:
 def _ridges(mesh: Mesh, facets: Array, kinds: Array) -> tuple[Array, Array]:
     """For each owned vertex (2D) or edge (3D): the opening angle, and its facets of each kind."""
     cell, dim = mesh.basix_cell(), mesh.topology.dim
-    shape = geometry.facet_shape(cell)
+    shape = connectivity.facet_shape(cell)
     corners, rims = basix.geometry(shape), basix.topology(shape)[dim - 2]
-    cells, sides = geometry.cells_and_sides(mesh, facets)
-    ridges_of_cell = geometry.adjacent(mesh, dim, dim - 2)
+    cells, sides = connectivity.cells_and_sides(mesh, facets)
+    ridges_of_cell = connectivity.adjacent(mesh, dim, dim - 2)
     sums = la.vector(mesh.topology.index_map(dim - 2), 2 * dim + 4)
     by_ridge = sums.array.reshape(-1, 2 * dim + 4)
 

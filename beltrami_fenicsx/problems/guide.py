@@ -8,7 +8,7 @@ from dolfinx import fem
 from ufl.classes import Expr
 
 from .. import forms
-from ..domain import geometry
+from ..domain import geometry, spaces
 from ..domain.fields import Field
 from ..forms import Material
 from ..runtime.compiler import Compiler
@@ -62,7 +62,7 @@ class GuideProblem:
         space, material = self.constraints.space, self.material
         if incompressible:
             self._require_room_to_move()
-        pressures = geometry.lagrange_space(space.mesh, space.element.basix_element.degree - 1)
+        pressures = spaces.lagrange_space(space.mesh, space.element.basix_element.degree - 1)
         blocks, thermal = forms.mixed_forms(
             space, pressures, material, temperature=self.temperature
         )
@@ -96,7 +96,7 @@ class GuideProblem:
         internal = assemble_load(
             self.compiler, ufl.replace(stiffness, {stiffness.arguments()[1]: u})
         )
-        linear = constraints.on(geometry.lagrange_space(space.mesh, 1, v.ufl_shape))
+        linear = constraints.on(spaces.lagrange_space(space.mesh, 1, v.ufl_shape))
         internal, external = restricted(
             [internal, self.forces + self._thermal(thermal)], space, linear.space
         )

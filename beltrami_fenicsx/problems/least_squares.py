@@ -10,7 +10,7 @@ from dolfinx.mesh import EntityMap
 from ufl.classes import Expr
 
 from .. import forms
-from ..domain import geometry
+from ..domain import connectivity, geometry, spaces
 from ..forms import Guide, Loads, Material
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array, total
@@ -84,7 +84,7 @@ class LeastSquares:
         sizes, _ = geometry.cell_sizes(mesh)
 
         def minimum(lengths: Array, task: str, rough: bool) -> Minimum:
-            guide = Guide(stress, distortion, geometry.cell_function(mesh, lengths**-2.0))
+            guide = Guide(stress, distortion, spaces.cell_function(mesh, lengths**-2.0))
             return self._minimum(degree, replace(self.loads, guide=guide), task, rough=rough)
 
         def distances(found: Minimum) -> Array:
@@ -92,7 +92,7 @@ class LeastSquares:
 
         first = minimum(_FIRST_LENGTH * sizes, "first pass", rough=True)
         # The guide's relative error is about (h / feature size) to the power of its degree.
-        roughness = np.maximum(geometry.smoothed(mesh, distances(first)), 1e-12)
+        roughness = np.maximum(spaces.smoothed(mesh, distances(first)), 1e-12)
         features = np.minimum(sizes * roughness ** (-1 / max(degree, 2)), geometry.diameter(mesh))
         lengths = np.maximum(_SHARE_OF_FEATURE * features, _SHORTEST_LENGTH * sizes)
         final = minimum(lengths, "stress", rough=False)
@@ -108,13 +108,13 @@ class LeastSquares:
 
     def _cell_squares(self, tensor: Expr, degree: int) -> Array:
         """∫ |tensor|² on each owned cell."""
-        window = ufl.TestFunction(geometry.broken_space(self.compiler.mesh, 0))
+        window = ufl.TestFunction(spaces.broken_space(self.compiler.mesh, 0))
         return self._by_cell(ufl.inner(tensor, tensor) * window * ufl.dx(degree=2 * degree))
 
     def _by_cell(self, form: ufl.Form, entity_maps: Sequence[EntityMap] = ()) -> Array:
         space = form.arguments()[0].ufl_function_space()
         values = assemble_load(self.compiler, form, entity_maps)
-        return np.abs(values[space.dofmap.list[geometry.owned_cells(space.mesh), 0]])
+        return np.abs(values[space.dofmap.list[connectivity.owned_cells(space.mesh), 0]])
 
     def _estimated(self, residuals: Residuals, indicator: Array, best: Residuals) -> Residuals:
         error = np.sqrt(total(self.compiler.comm, np.sum(indicator**2)))
@@ -131,8 +131,8 @@ class LeastSquares:
         rough: bool = False,
     ) -> Minimum:
         mesh, dim = self.compiler.mesh, self.material.dim
-        space = geometry.lagrange_space(mesh, degree, (dim * dim,))
-        stress = fem.Function(geometry.lagrange_space(mesh, degree, (dim, dim), symmetric=True))
+        space = spaces.lagrange_space(mesh, degree, (dim * dim,))
+        stress = fem.Function(spaces.lagrange_space(mesh, degree, (dim, dim), symmetric=True))
         bilinear, linear = forms.load_forms(space, self.material, loads)
         constraints, stored = Constraints.none(space), stress.function_space.dofmap.index_map_bs
         rotations = [np.pad(rotation, (stored, 0)) for rotation in free_rotations]
@@ -142,12 +142,12 @@ class LeastSquares:
         with LinearSolver(system, self.choice, self.compiler, task) as solver:
             state = solver.solution(assemble_load(self.compiler, linear, self.entity_maps))
             unguided = replace(loads, guide=loads.guide and loads.guide._replace(weight=0))
-            window = ufl.TestFunction(geometry.broken_space(mesh, 0))
+            window = ufl.TestFunction(spaces.broken_space(mesh, 0))
             misfit = forms.load_functional(state, self.material, unguided, window=window)
 
             def assess() -> Residuals:
-                by_cell = geometry.node_values(state)[space.dofmap.list, :stored]
-                geometry.node_values(stress)[stress.function_space.dofmap.list] = by_cell
+                by_cell = spaces.node_values(state)[space.dofmap.list, :stored]
+                spaces.node_values(stress)[stress.function_space.dofmap.list] = by_cell
                 residuals = measure_residuals(self.compiler, stress, loads.body_force, self.noise)
                 if rough:
                     return residuals

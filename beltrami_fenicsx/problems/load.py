@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from ufl.classes import Expr
 
-from ..domain import geometry, markers
+from ..domain import markers, spaces
 from ..domain.fields import FieldLike
 from ..forms import Material
 from ..forms.arguments import linear_in
@@ -68,7 +68,7 @@ class LoadProblem(Problem):
             self.domain, {} if boundaries is None else boundaries, self._compiler
         )
         # Linear displacements lock in bending, and have no stable pressure below them.
-        self._displacements = geometry.lagrange_space(self._mesh, max(self.degree, 2), (self._dim,))
+        self._displacements = spaces.lagrange_space(self._mesh, max(self.degree, 2), (self._dim,))
         if guide is None:
             self._guide_kind = "none"
             require_determinate(self._boundary)

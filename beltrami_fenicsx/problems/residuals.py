@@ -8,7 +8,7 @@ import ufl
 from dolfinx import fem, la
 from ufl.classes import Expr
 
-from ..domain import geometry
+from ..domain import connectivity, geometry
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array, total
 
@@ -63,12 +63,12 @@ def measure_residuals(
     evaluate = compiler.evaluator(ufl.as_vector([*residual, *scales]), points)
 
     linear = basix.create_element(basix.ElementFamily.P, mesh.basix_cell(), 1)
-    hats, vertices = linear.tabulate(0, points)[0, :, :, 0].T, geometry.adjacent(mesh, dim, 0)
+    hats, vertices = linear.tabulate(0, points)[0, :, :, 0].T, connectivity.adjacent(mesh, dim, 0)
     moments = la.vector(mesh.topology.index_map(0), dim + 1)
     by_vertex = moments.array.reshape(-1, dim + 1)
-    squares, sizes = np.zeros((2, len(geometry.owned_cells(mesh))))
+    squares, sizes = np.zeros((2, len(connectivity.owned_cells(mesh))))
     sums = np.zeros(2)
-    for cells in geometry.batches(mesh, len(points)):
+    for cells in connectivity.batches(mesh, len(points)):
         volumes = geometry.volume_weights(mesh, (points, weights), cells)
         values = evaluate(cells)
         weighted = volumes[..., None] * values

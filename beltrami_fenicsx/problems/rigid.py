@@ -3,7 +3,7 @@
 import numpy as np
 from dolfinx import fem
 
-from ..domain import geometry
+from ..domain import geometry, spaces
 from ..runtime.parallel import Array
 
 
@@ -21,6 +21,6 @@ def motions_at(x: Array) -> Array:
 def rigid_modes(space: fem.FunctionSpace) -> list[Array]:
     """`motions_at` the owned nodes, about the centre and in units of the body's size."""
     mesh = space.mesh
-    x = geometry.node_positions(space)[: space.dofmap.index_map.size_local, : mesh.geometry.dim]
+    x = spaces.node_positions(space)[: space.dofmap.index_map.size_local, : mesh.geometry.dim]
     centred = (x - geometry.bounding_box(mesh).mean(axis=0)) / geometry.diameter(mesh)
     return [motion.ravel() for motion in motions_at(centred)]

@@ -11,7 +11,7 @@ import ufl
 from dolfinx import fem
 
 from .. import forms
-from ..domain import geometry, markers
+from ..domain import connectivity, geometry, markers, spaces
 from ..domain.bodies import bodies_of_nodes
 from ..domain.conditions import Dirichlet, Neumann
 from ..domain.fields import FieldLike
@@ -186,7 +186,7 @@ class StressProblem(Problem):
     def _constraints(self) -> Constraints:
         """Where two Dirichlet parts meet, the later one gives the value."""
         space = self.function_space
-        values = geometry.node_values(fem.Function(space))
+        values = spaces.node_values(fem.Function(space))
         for nodes, (_, field) in zip(self._nodes, self._dirichlet, strict=True):
             values[nodes] = field.stress_at_nodes(space, nodes)
         nodes = np.unique(np.concatenate([np.zeros(0, dtype=int), *self._nodes]))
@@ -232,13 +232,13 @@ class StressProblem(Problem):
         if self._mean is None:
             return
         mesh, wanted = self._mesh, fem.Function(self.function_space)
-        nodal = geometry.node_values(wanted)
+        nodal = spaces.node_values(wanted)
         nodal[:] = self._mean.stress_at_nodes(self.function_space, np.arange(len(nodal)))
-        nodal -= geometry.node_values(stress)
+        nodal -= spaces.node_values(stress)
         rule, cells = (
             basix.make_quadrature(mesh.basix_cell(), 2 * self.degree + 2),
-            geometry.owned_cells(mesh),
+            connectivity.owned_cells(mesh),
         )
         volumes = geometry.volume_weights(mesh, rule, cells)
-        gap = total(mesh.comm, np.tensordot(volumes, geometry.sample(wanted, rule[0], cells), 2))
-        geometry.node_values(stress)[:] += gap / total(mesh.comm, volumes.sum())
+        gap = total(mesh.comm, np.tensordot(volumes, spaces.sample(wanted, rule[0], cells), 2))
+        spaces.node_values(stress)[:] += gap / total(mesh.comm, volumes.sum())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from dolfinx import fem
 
-from ..domain import geometry, markers
+from ..domain import geometry, markers, spaces
 from ..domain.bodies import bodies_of_nodes
 from ..runtime.parallel import Array, largest, total
 from ..solvers.constraints import Constraints
@@ -46,7 +46,7 @@ def support_constraints(
     values = np.einsum("nij,nj->ni", inverse, right[nodes])
     misfit = squares[nodes] - np.einsum("ni,ni->n", values, right[nodes])
     clashing = nodes[misfit > 1e-8 * largest(mesh.comm, squares)]
-    place = geometry.somewhere(mesh, geometry.node_positions(space)[clashing])
+    place = geometry.somewhere(mesh, spaces.node_positions(space)[clashing])
     if place is not None:
         notes.append(
             f"Supports that meet near {place} prescribe different displacements. The jump makes "
@@ -114,7 +114,7 @@ def require_balance(
         net[np.abs(net) < 1e-10 * gross] = 0
         which = "the body"
         if len(bodies) > 1:
-            place = geometry.somewhere(mesh, geometry.node_positions(space)[body.nodes])
+            place = geometry.somewhere(mesh, spaces.node_positions(space)[body.nodes])
             which += f" that holds {place}"
         message = (
             f"The loads on {which} are out of balance, and no support keeps it in equilibrium: the "

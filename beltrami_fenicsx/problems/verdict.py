@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..domain import geometry
+from ..domain import geometry, spaces
 from ..runtime.parallel import largest, total
 from .corners import singular_cells
 from .determinacy import USE_A_GUIDE
@@ -35,7 +35,7 @@ def accuracy_warnings(
         )
 
     # No mesh removes the error at a singularity, so it does not count against this one.
-    elsewhere = geometry.smoothed(mesh, singular.astype(float)) == 0
+    elsewhere = spaces.smoothed(mesh, singular.astype(float)) == 0
     squares = residuals.indicator**2
     away, whole = total(mesh.comm, [squares[elsewhere].sum(), squares.sum()])
     if whole > 0 and (estimate := residuals.estimate * np.sqrt(away / whole)) > _COARSE:

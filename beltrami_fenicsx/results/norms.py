@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from dolfinx.mesh import Mesh
 
-from ..domain import geometry
+from ..domain import connectivity, geometry
 from ..domain.fields import Field, FieldLike
 from ..domain.values import require_finite
 from ..runtime.compiler import Compiler
@@ -21,7 +21,7 @@ _Comparison = Callable[[Array], Iterable[Iterable[Array]]]
 def squared_norms(mesh: Mesh, rule: tuple[Array, Array], compare: _Comparison) -> Array:
     """∫ |computed − exact|² and ∫ |exact|², for each pair that ``compare`` gives on some cells."""
     sums: Array = np.zeros(())
-    for cells in geometry.batches(mesh, len(rule[0])):
+    for cells in connectivity.batches(mesh, len(rule[0])):
         volumes = geometry.volume_weights(mesh, rule, cells)
         sums = sums + np.array(
             [

@@ -6,7 +6,7 @@ import basix
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..domain import geometry
+from ..domain import connectivity, geometry, spaces
 from ..runtime.parallel import Array, gather_rows
 from .quantities import quantity
 from .state import StressState, in_cells
@@ -44,21 +44,23 @@ def skin(state: StressState, name: str) -> Skin:
     planar = mesh.topology.dim == 2
     function = None if name == "error_indicator" else quantity(name, 3, scalar=True)
     if planar:
-        shape, cells = cell, geometry.owned_cells(mesh)
+        shape, cells = cell, connectivity.owned_cells(mesh)
         sides = np.zeros(len(cells), dtype=int)
     else:
-        shape = geometry.facet_shape(cell)
-        cells, sides = geometry.cells_and_sides(mesh, geometry.boundary_facets(mesh))
+        shape = connectivity.facet_shape(cell)
+        cells, sides = connectivity.cells_and_sides(mesh, connectivity.boundary_facets(mesh))
     affordable = int(np.sqrt(_TRIANGLE_BUDGET / (2 * mesh.comm.allreduce(len(cells)))))
     divisions = max(1, min(2 * state.degree + 2, affordable))
     lattice = basix.create_lattice(shape, divisions, basix.LatticeType.equispaced, True)
 
     points, values = np.zeros((len(cells), len(lattice), 3)), np.zeros((len(cells), len(lattice)))
-    for side, reference in enumerate([lattice] if planar else geometry.facet_points(cell, lattice)):
+    for side, reference in enumerate(
+        [lattice] if planar else connectivity.facet_points(cell, lattice)
+    ):
         chosen = sides == side
         points[chosen] = geometry.positions(mesh, reference, cells[chosen])
         if function is None:
-            values[chosen] = geometry.cell_values(state.error_indicator)[cells[chosen], None]
+            values[chosen] = spaces.cell_values(state.error_indicator)[cells[chosen], None]
         else:
             values[chosen] = function(in_cells(state, reference, cells[chosen]))
 

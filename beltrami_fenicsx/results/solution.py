@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ufl.classes import Expr
 
 from .. import forms
-from ..domain import geometry
+from ..domain import connectivity, geometry
 from ..domain.domain import Domain
 from ..domain.fields import FieldLike
 from ..domain.values import require_finite
@@ -113,7 +113,7 @@ class Solution(StressState):
         equispaced = basix.LatticeType.equispaced
         lattice = basix.create_lattice(mesh.basix_cell(), 2 * self.degree, equispaced, True)
         found = []
-        for cells in filter(len, geometry.batches(mesh, len(lattice))):
+        for cells in filter(len, connectivity.batches(mesh, len(lattice))):
             values = function(in_cells(self, lattice, cells))
             cell, point = np.unravel_index(np.abs(values).argmax(), values.shape)
             place = geometry.positions(mesh, lattice[[point]], cells[[cell]])[0, 0]

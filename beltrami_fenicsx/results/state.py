@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from ..domain import geometry
+from ..domain import spaces
 from ..domain.probes import unpacked, values_at
 from ..forms import Material
 from ..runtime.parallel import Array
@@ -38,9 +38,9 @@ def in_cells(state: StressState, points: Array, cells: Array, stress: Array | No
     A d × d ``stress`` given at the same places is completed instead of the state's own.
     """
     if stress is None:
-        stress = unpacked(geometry.sample(state.stress, points, cells), state.stress.ufl_shape)
+        stress = unpacked(spaces.sample(state.stress, points, cells), state.stress.ufl_shape)
     heat = state.temperature
-    temperature = None if heat is None else geometry.sample(heat, points, cells)[..., 0]
+    temperature = None if heat is None else spaces.sample(heat, points, cells)[..., 0]
     return padded(stress, state.material, temperature)
 
 

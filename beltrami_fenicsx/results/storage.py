@@ -16,7 +16,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from .. import forms
-from ..domain import geometry
+from ..domain import connectivity, geometry, spaces
 from ..domain.numbering import Lattice
 from ..domain.readers import naming
 from ..domain.readers.cells import element_of
@@ -43,7 +43,7 @@ def save(solution: "Solution", path: Path) -> None:
         "mesh/points": lattice.points()[:, : material.dim],
         "mesh/cells": lattice.cells(),
         "mesh/reference_points": lattice.reference_points,
-        "error_indicator": gather_rows(mesh.comm, geometry.cell_values(solution.error_indicator)),
+        "error_indicator": gather_rows(mesh.comm, spaces.cell_values(solution.error_indicator)),
     }
     for index, group in enumerate(solution.domain.groups.values()):
         for dim in sorted(group):
@@ -54,7 +54,9 @@ def save(solution: "Solution", path: Path) -> None:
     for name, function in (("stress", solution.stress), ("temperature", solution.temperature)):
         if function is not None:
             space = function.function_space
-            by_cell = geometry.node_values(function)[space.dofmap.list[geometry.owned_cells(mesh)]]
+            by_cell = spaces.node_values(function)[
+                space.dofmap.list[connectivity.owned_cells(mesh)]
+            ]
             arrays[f"{name}/values"] = gather_rows(mesh.comm, by_cell)
             arrays[f"{name}/reference_points"] = space.element.interpolation_points
             degrees[name] = space.element.basix_element.degree
@@ -90,12 +92,12 @@ def load(path: Path, comm: MPI.Comm) -> dict[str, Any]:
         name: _function(mesh, name, degree, shapes[name], arrays)
         for name, degree in facts["degrees"].items()
     }
-    indicator = in_local_cells(mesh, arrays["error_indicator"])[geometry.owned_cells(mesh)]
+    indicator = in_local_cells(mesh, arrays["error_indicator"])[connectivity.owned_cells(mesh)]
     return {name: facts[name] for name in _FACTS} | {
         "stress": fields["stress"],
         "temperature": fields.get("temperature"),
         "material": _MODELS[facts["model"]](*facts["material"]),
-        "error_indicator": geometry.cell_function(mesh, indicator),
+        "error_indicator": spaces.cell_function(mesh, indicator),
         "domain": domain,
         "warnings": tuple(facts["warnings"]),
         "_compiler": Compiler(mesh),
@@ -131,11 +133,11 @@ def _function(
     mesh: Mesh, name: str, degree: int, shape: tuple[int, ...], arrays: dict[str, Array]
 ) -> fem.Function:
     function = fem.Function(
-        geometry.lagrange_space(mesh, degree, shape, symmetric=bool(shape)), name=name
+        spaces.lagrange_space(mesh, degree, shape, symmetric=bool(shape)), name=name
     )
     space = function.function_space
     table = space.element.basix_element.tabulate(0, arrays[f"{name}/reference_points"])[0, :, :, 0]
     by_cell = np.linalg.inv(table) @ in_local_cells(mesh, arrays[f"{name}/values"])
-    geometry.node_values(function)[space.dofmap.list] = by_cell
+    spaces.node_values(function)[space.dofmap.list] = by_cell
     function.x.scatter_forward()
     return function

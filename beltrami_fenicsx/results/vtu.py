@@ -11,7 +11,7 @@ import numpy as np
 from dolfinx import cpp
 from dolfinx.mesh import Mesh
 
-from ..domain import geometry
+from ..domain import connectivity, geometry, spaces
 from ..domain.numbering import Lattice
 from ..runtime.files import replacing
 from ..runtime.parallel import Array, gather_rows, together
@@ -38,9 +38,9 @@ def write_vtu(state: StressState, path: Path) -> None:
     degree = max(state.degree, geometry.coordinate_element(mesh).degree)
     lattice = Lattice(mesh, degree)
     reference = lattice.reference_points
-    stress = lattice.at_nodes(in_cells(state, reference, geometry.local_cells(mesh)))
+    stress = lattice.at_nodes(in_cells(state, reference, connectivity.local_cells(mesh)))
     points, cells = lattice.points(), lattice.cells()[:, _vtk_order(mesh, degree, len(reference))]
-    indicator = gather_rows(comm, geometry.cell_values(state.error_indicator))
+    indicator = gather_rows(comm, spaces.cell_values(state.error_indicator))
     with together(comm):
         if comm.rank != 0:
             return

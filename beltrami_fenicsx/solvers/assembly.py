@@ -10,7 +10,7 @@ from dolfinx import fem, la
 from dolfinx.fem import petsc
 from dolfinx.mesh import EntityMap
 
-from ..domain import geometry
+from ..domain import spaces
 from ..domain.probes import unpacked
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array, anywhere
@@ -113,7 +113,7 @@ def boundary_diagonal(compiler: Compiler, form: ufl.Form, space: fem.FunctionSpa
 
 
 def _scalar_twin(space: fem.FunctionSpace) -> fem.FunctionSpace:
-    scalars = geometry.lagrange_space(space.mesh, space.element.basix_element.degree)
+    scalars = spaces.lagrange_space(space.mesh, space.element.basix_element.degree)
     if anywhere(space.mesh.comm, not np.array_equal(scalars.dofmap.list, space.dofmap.list)):
         raise NotImplementedError("DOLFINx numbered the nodes of two like spaces differently.")
     return scalars

@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from ..domain import geometry
+from ..domain import connectivity, geometry, spaces
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array
 from .pointwise import pointwise_matrices
@@ -51,11 +51,11 @@ class CellKernel:
             NODES=element.dim,
             POINTS=len(points),
             LANES=_LANES,
-            LINE=0 if geometry.is_simplex(element.cell_type) else element.degree + 1,
+            LINE=0 if connectivity.is_simplex(element.cell_type) else element.degree + 1,
         )
 
         # The last batch is filled up with copies of a cell, whose volume is then set to zero.
-        count = len(geometry.owned_cells(mesh))
+        count = len(connectivity.owned_cells(mesh))
         cells = np.minimum(np.arange(-(-count // _LANES) * _LANES), count - 1).reshape(-1, _LANES)
         padded = -(-len(points) // _GROUP) * _GROUP
         stiffness = sparse.csr_array(self._pointwise.stiffness)
@@ -68,7 +68,7 @@ class CellKernel:
             "mass": self._pointwise.mass,
         }
         if self._pointwise.weight is not None:
-            arrays["weights"] = geometry.cell_values(self._pointwise.weight)[cells]
+            arrays["weights"] = spaces.cell_values(self._pointwise.weight)[cells]
         self._arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
         addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
         self._operator = ctypes.byref(_Operator(len(cells), **addresses))
@@ -98,7 +98,7 @@ def _tables(
     element: basix.finite_element.FiniteElement, degree: int
 ) -> tuple[Array, Array, Array, dict[str, Array]]:
     """Quadrature points and weights, the kernel's order of the nodes, and its basis tables."""
-    if geometry.is_simplex(element.cell_type):
+    if connectivity.is_simplex(element.cell_type):
         points, weights = basix.make_quadrature(element.cell_type, degree)
         table = element.tabulate(1, points)[..., 0]
         return points, weights, np.arange(element.dim), {"values": table[0], "slopes": table[1:]}

@@ -25,7 +25,7 @@ METHODS = ("auto", "direct", "multigrid")
 # fits in a few gigabytes.
 _SMALL = {2: 10_000, 3: 3_000}
 _FACTORISABLE = {2: 1_500_000, 3: 100_000}
-_PATIENCE = 300
+_PATIENCE, _ITERATION_LIMIT = 300, 10_000
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class LinearSolver(Krylov):
         """Set the solver up and solve for the owned entries ``load``."""
         fall_back = self.method == "multigrid" and self._choice.may_fall_back(self._system)
         try:
-            self._set_up_and_solve(load, _PATIENCE if fall_back else 10_000)
+            self._set_up_and_solve(load, _PATIENCE if fall_back else _ITERATION_LIMIT)
         except ConvergenceError:
             if not fall_back:
                 raise
@@ -108,11 +108,12 @@ class LinearSolver(Krylov):
         fixed = "ksp_rtol" in self._choice.options or self.method == "direct"
         if fixed or tolerance >= self.ksp.rtol:
             return False
-        self.ksp.setTolerances(rtol=tolerance)
+        limit = int(self._choice.options.get("ksp_max_it", _ITERATION_LIMIT))
+        self.ksp.setTolerances(rtol=tolerance, max_it=limit)
         self._update()
         return True
 
-    def prepare(self, iteration_limit: int = 10_000) -> tuple[PETSc.Mat, Array]:
+    def prepare(self, iteration_limit: int = _ITERATION_LIMIT) -> tuple[PETSc.Mat, Array]:
         """Set the KSP up. Returns its matrix, and the load that the prescribed values exert."""
         system = self._system
         options: dict[str, Any] = {

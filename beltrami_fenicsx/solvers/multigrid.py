@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 import ufl
 
-from ..domain import geometry
+from ..domain import spaces
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array
 from .aggregation import COARSEST_NODES, aggregated_levels
@@ -96,7 +96,7 @@ def _matrix_free(system: LinearSystem, compiler: Compiler) -> tuple[PETSc.Mat, A
 def _coarsened(system: LinearSystem, degree: int) -> LinearSystem:
     """The same form on elements of lower degree, with the quadrature that these need."""
     test, trial = system.form.arguments()
-    space = geometry.lagrange_space(
+    space = spaces.lagrange_space(
         system.space.mesh, degree, test.ufl_shape, symmetric=len(test.ufl_shape) == 2
     )
     form = ufl.replace(

@@ -5,7 +5,7 @@ import numpy as np
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh
 
-from ..domain import geometry
+from ..domain import connectivity, spaces
 from ..domain.fields import Field
 from ..forms.arguments import stored_components
 from ..runtime.parallel import Array
@@ -20,8 +20,8 @@ def boundary_function(field: Field, mesh: Mesh, degree: int, rule: str) -> fem.F
     if rule not in ("nodal", "projected"):
         raise ValueError(f"boundary_data must be 'nodal' or 'projected', not {rule!r}.")
     tensor = len(field.shape) == 2
-    function = fem.Function(geometry.lagrange_space(mesh, degree, field.shape, symmetric=tensor))
-    space, cells = function.function_space, geometry.owned_cells(mesh)
+    function = fem.Function(spaces.lagrange_space(mesh, degree, field.shape, symmetric=tensor))
+    space, cells = function.function_space, connectivity.owned_cells(mesh)
     element, nodes = space.element.basix_element, space.dofmap.list[cells]
     stored = (..., *np.transpose(stored_components(field.shape[0]))) if tensor else (...,)
 
@@ -35,7 +35,7 @@ def boundary_function(field: Field, mesh: Mesh, degree: int, rule: str) -> fem.F
         linear = basix.create_element(basix.ElementFamily.P, mesh.basix_cell(), 1)
         corrections = (_averaged(space, nodes, local)[nodes] - local)[:, : linear.dim]
         local += linear.tabulate(0, element.points)[0, :, :, 0] @ corrections
-    geometry.node_values(function)[:] = _averaged(space, nodes, local)
+    spaces.node_values(function)[:] = _averaged(space, nodes, local)
     return function
 
 

@@ -11,7 +11,7 @@ from dolfinx import fem
 from ufl.classes import Expr
 
 from .. import forms
-from ..domain import geometry, markers
+from ..domain import connectivity, geometry, markers, spaces
 from ..domain.domain import Domain, as_domain
 from ..domain.fields import Field
 from ..problems.base import quadrature
@@ -157,7 +157,7 @@ def solve_displacement(
     if "dirichlet" in domain.groups:
         nodes = markers.nodes_on(space, domain.groups["dirichlet"])
         constraints, null_modes = (
-            Constraints.fixing(space, nodes, geometry.node_values(data)[nodes]),
+            Constraints.fixing(space, nodes, spaces.node_values(data)[nodes]),
             [],
         )
 
@@ -196,7 +196,7 @@ def measured(
     sizes = np.where(norms[:, 1] > 1e-24 * norms[0, 1], norms[:, 1], np.nan)
     errors = dict(zip(QUANTITIES, np.sqrt(norms[:, 0] / sizes).tolist(), strict=True))
 
-    cells = geometry.owned_cells(mesh)
+    cells = connectivity.owned_cells(mesh)
     volumes = geometry.volume_weights(mesh, basix.make_quadrature(mesh.basix_cell(), 2), cells)
     volume, count = total(mesh.comm, [volumes.sum(), len(cells)])
     unknowns = space.dofmap.index_map.size_global * space.dofmap.index_map_bs

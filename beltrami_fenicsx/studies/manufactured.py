@@ -11,7 +11,7 @@ from dolfinx.mesh import Mesh
 from ufl.classes import Expr
 
 from .. import forms
-from ..domain import geometry, markers
+from ..domain import connectivity, geometry, markers
 from ..domain.conditions import Dirichlet, Neumann
 from ..domain.domain import Domain, as_domain
 from ..domain.fields import Field
@@ -177,7 +177,7 @@ class Manufactured:
 def split_boundary(domain: Domain, neumann: markers.Key) -> Domain:
     """The mesh with the groups "neumann" and "dirichlet", the rest; either is absent if empty."""
     mesh, facet_dim = domain.mesh, domain.dim - 1
-    boundary = geometry.boundary_facets(mesh)
+    boundary = connectivity.boundary_facets(mesh)
     natural = boundary[:0] if neumann == () else markers.select(domain, neumann)[facet_dim]
     parts = {"neumann": natural, "dirichlet": np.setdiff1d(boundary, natural)}
     return Domain(
@@ -209,7 +209,7 @@ def _evaluated(formula: Formula, mesh: Mesh, name: str, shape: tuple[int, ...]) 
 def _require_small(mesh: Mesh, square: Expr, scale: Expr, message: str) -> None:
     points, _ = basix.make_quadrature(mesh.basix_cell(), 2)
     values = Compiler(mesh).evaluator(ufl.as_vector([square, scale]), points)(
-        geometry.owned_cells(mesh)
+        connectivity.owned_cells(mesh)
     )
     if largest(mesh.comm, values[..., 0]) > 1e-16 * largest(mesh.comm, values[..., 1]):
         raise ValueError(message)

@@ -12,7 +12,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh, create_mesh
 
 from ...runtime.parallel import Array
-from .. import geometry
+from .. import connectivity, geometry, spaces
 from ..domain import Domain, Group, Label
 from .cells import element_of, facets_and_counts, halved, row_keys, single_type, sub_entities
 from .raw import Block, RawMesh
@@ -101,14 +101,14 @@ def function_from_cells(mesh: Mesh, values: Array) -> fem.Function:
     )
     function = fem.Function(fem.functionspace(mesh, element))
     flat = values.reshape(*values.shape[:2], -1)
-    geometry.node_values(function)[function.function_space.dofmap.list] = in_local_cells(mesh, flat)
+    spaces.node_values(function)[function.function_space.dofmap.list] = in_local_cells(mesh, flat)
     return function
 
 
 def _input_vertices(mesh: Mesh, dim: int) -> Array:
     """For each entity, the numbers its vertices had when the mesh was created. Collective."""
-    numbers = mesh.geometry.input_global_indices[geometry.vertex_nodes(mesh)]
-    return numbers[geometry.adjacent(mesh, dim, 0)]
+    numbers = mesh.geometry.input_global_indices[connectivity.vertex_nodes(mesh)]
+    return numbers[connectivity.adjacent(mesh, dim, 0)]
 
 
 def _matching(keys: Array, wanted: Array) -> Array:
