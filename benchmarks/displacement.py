@@ -14,11 +14,11 @@ from .iterations import smooth_state
 from .measure import table, timed
 
 _RUNS = {
-    ("stress", 2): (4, 8, 12, 16),
-    ("displacement", 2): (4, 8, 12),
-    ("displacement", 3): (3, 5, 7),
-    ("stress", 3): (3, 5, 7, 10),
-    ("displacement", 4): (2, 4, 5),
+    ("stress", 2): (6, 9, 13, 18),
+    ("displacement", 2): (6, 9, 12, 22),
+    ("displacement", 3): (4, 5, 7, 11, 16),
+    ("stress", 3): (4, 6, 8, 11),
+    ("displacement", 4): (3, 4, 5, 9, 13),
 }
 
 
@@ -38,11 +38,12 @@ def report(figure_path: Path) -> str:
         state = smooth_state(bf.Solid(nu, E=1))
         for (method, degree), sizes in _RUNS.items():
             times, errors = [], []
-            for cells in sizes:
+            # Only the three coarsest meshes can be factorised in seconds.
+            for cells in sizes[: 3 if method == "displacement" and nu > 0.49 else None]:
                 job = partial(_solve, state, method, degree, cells)
                 if nu < 0.49 or cells == sizes[0]:
                     job()
-                field, cost = timed(job, 1)
+                field, cost = timed(job, 3 if nu < 0.49 else 1)
                 stress = (
                     field
                     if method == "stress"
@@ -68,6 +69,8 @@ def report(figure_path: Path) -> str:
                 ]
             )
         axes.set(title=f"ν = {nu}", xlabel="seconds", ylabel="relative L² stress error")
+        axes.set_xticks([0.2, 0.5, 1, 2, 5], ["0.2", "0.5", "1", "2", "5"])
+        axes.tick_params(which="minor", labelbottom=False)
         axes.grid(alpha=0.3)
     figure.axes[0].legend()
     figure.savefig(figure_path)
