@@ -210,3 +210,55 @@ def test_all_ranks_together_agree_with_each_alone(nu, cells):
             ]
         )
     np.testing.assert_allclose(*results, rtol=1e-6)
+
+
+def test_a_predicate_that_bridges_a_thin_mesh_or_cuts_the_body_is_refused():
+    strip, sides = unit(2, (6, 1)), [lambda x, y=y: np.isclose(x[1], y) for y in (0, 1)]
+    with pytest.raises(ValueError, match="not at its centre"):
+        bf.LoadProblem(strip, PLATE, boundaries={(lambda x: sides[0](x) | sides[1](x)): PULL})
+    assert (
+        bf.LoadProblem(strip, PLATE, boundaries={tuple(sides): PULL}).solve().error(np.diag([0, 2]))
+        < 1e-9
+    )
+    with pytest.raises(ValueError, match="runs through the body"):
+        bf.LoadProblem(unit(2, 4), PLATE, boundaries={(lambda x: x[0] == 0.5): bf.Fixed()})
+
+
+def test_a_predicate_takes_the_chords_of_a_curve_beside_straight_sides():
+    def not_the_hole(x):
+        return np.isclose(np.hypot(x[0], x[1]), 3) | np.isclose(x[0] * x[1], 0)
+
+    boundaries = {(not_the_hole, "inner"): PULL}
+    assert (
+        bf.LoadProblem(annulus(2, 1), PLATE, boundaries=boundaries).solve().error(2 * np.eye(2))
+        < 1e-9
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The stress is singular")
+@pytest.mark.parametrize("solver", ["direct", "multigrid"])
+def test_a_large_rigid_motion_of_the_supports_changes_nothing(solver):
+    domain = unit(2, 8)
+    still, moved = (
+        bf.LoadProblem(
+            domain,
+            bf.PlaneStress(0.3, 2e11),
+            boundaries={
+                "xmin": bf.Displacement(lambda x, a=a: [a * (1 - x[1]), a * x[0] + a]),
+                "xmax": PULL,
+            },
+            solver=solver,
+        ).solve()
+        for a in (0, 0.01)
+    )
+    assert moved.error(still) < 1e-5 and len(moved.warnings) == len(still.warnings) == 1
+    assert moved.error_estimate == pytest.approx(still.error_estimate, rel=1e-3)
+
+
+def test_stale_ghosts_of_a_guide_do_no_harm():
+    domain = unit(2, 4)
+    u = fem.Function(fem.functionspace(domain.mesh, ("P", 1, (2,))))
+    u.interpolate(lambda x: np.array([2 * x[0], -0.5 * x[1]]))
+    u.x.array[2 * u.function_space.dofmap.index_map.size_local :] = 0
+    problem = bf.LoadProblem(domain, bf.PlaneStress(0.25, 1), boundaries={(1, 2): PULL}, guide=u)
+    assert problem.solve().error(TENSION) < 1e-9

@@ -147,3 +147,22 @@ def test_newer_damaged_and_foreign_files_are_refused(folder):
         solution.save(path)
         with pytest.raises(ValueError, match=message):
             bf.load_solution(written(path, damage))
+
+
+def test_a_submodel_needs_the_temperature_and_material_of_its_source():
+    source = bf.load_solution(Path(__file__).parent / "data" / "solution_v1.h5")
+    window, cut = (
+        bf.rectangle((0.55, 0.02), (0.6, 0.07), (2, 2)),
+        {(1, 2, 3, 4): bf.Dirichlet(source)},
+    )
+    heat = {"temperature": source.temperature}
+    assert bf.StressProblem(window, source.material, boundaries=cut, **heat).solve().at(
+        [0.57, 0.05], "zz"
+    ) == pytest.approx(source.at([0.57, 0.05], "zz"), rel=1e-3)
+    for material, options, message in [
+        (source.material, {}, "with a temperature"),
+        (bf.PlaneStress(0.3, 200e9, 1e-5), heat, "material of its source"),
+    ]:
+        with pytest.warns(bf.StressWarning) as caught:
+            bf.StressProblem(window, material, boundaries=cut, **options).solve()
+        assert message in str(caught[0].message)

@@ -131,6 +131,8 @@ def _case(top: Table, inputs: Inputs) -> Case:
 
 
 def _material(table: Table) -> Material:
+    for key in (key for key in _SHARED_KEYS if key in table):
+        raise ValueError(f"{key!r} is under [material]; move it above the first table")
     table.allow("model", "nu", "e", "alpha")
     constants = (
         table.value("nu", float),
@@ -188,7 +190,7 @@ def _condition(table: Table, kind: str, dim: int, inputs: Inputs) -> conditions.
 def _source(table: Table, inputs: Inputs) -> FieldLike:
     path = inputs.add(table.value("source", str))
     if path.suffix.lower() in (".h5", ".hdf5"):
-        stress = load_solution(path).stress
+        stress: FieldLike = load_solution(path)
     else:
         name, components = (table.value(key, str, None) for key in ("field", "components"))
         stress = read_stress(path, name, components=components)

@@ -82,7 +82,7 @@ def parse(text: str, *, condition: bool = False, tolerance: float = 0.0) -> Form
     if not isinstance(tree, ast.Compare | ast.BoolOp) and not isinstance(
         getattr(tree, "op", 0), ast.Not
     ):
-        raise ValueError(f"{text!r} is not a condition; write one such as 'x == 0 and y > 1'")
+        raise ValueError(f"{text!r} is not a condition; write one such as 'x == 0 and y >= 1'")
 
     def holds(x: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -137,5 +137,5 @@ def _built(node: ast.expr, tolerance: float) -> Formula:
             )
     raise ValueError(
         f"{ast.unparse(node)!r} is not allowed in a formula; use numbers, x, y, z, pi, + - * / ^, "
-        f"comparisons, and {', '.join(_FUNCTIONS)}"
+        f"comparisons joined by and, or and not, and {', '.join(_FUNCTIONS)}"
     )

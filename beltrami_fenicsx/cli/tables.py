@@ -26,6 +26,8 @@ def parse_toml(data: bytes) -> dict[str, Any]:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         hint = "Put text and formulas in straight quotes, and write decimals with a point"
+        if line.lower().startswith("[boundary]"):
+            hint = "Begin each boundary with [[boundary]]"
         if "\\" in line:
             hint = "Write paths with /"
         raise ValueError(

@@ -2,6 +2,7 @@
 
 import basix
 import numpy as np
+from dolfinx import la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
 from ..runtime.parallel import Array, largest
@@ -76,3 +77,18 @@ def vertex_nodes(mesh: Mesh) -> Array:
     nodes = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
     nodes[vertices] = mesh.geometry.dofmaps[0][:, : vertices.shape[1]]
     return nodes
+
+
+def marked_on_any_rank(marks: la.Vector) -> Array:
+    """The local indices, ghosts included, that some rank has made non-zero. Collective."""
+    marks.scatter_reverse(la.InsertMode.add)
+    marks.scatter_forward()
+    return np.flatnonzero(marks.array).astype(np.int32)
+
+
+def vertices_on(mesh: Mesh, dim: int, entities: Array) -> Array:
+    """Whether each local vertex belongs to one of any rank's ``entities``. Collective."""
+    marks = la.vector(mesh.topology.index_map(0))
+    marks.array[adjacent(mesh, dim, 0)[entities]] = 1
+    marked_on_any_rank(marks)
+    return marks.array > 0

@@ -10,6 +10,7 @@ from dolfinx import fem
 from dolfinx.mesh import EntityMap, Mesh, create_submesh
 from ufl.classes import Expr
 
+from ..forms import Material
 from ..forms.arguments import stored_components
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import Array, largest, together
@@ -26,6 +27,8 @@ class HasStress(Protocol):
     """A solution, which stands for its stress wherever a field is expected."""
 
     stress: fem.Function
+    material: Material
+    temperature: fem.Function | None
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,7 @@ class Field:
         self._tolerance: float | None = None
         if isinstance(value, Transfer):
             value, self._tolerance = value.source, value.tolerance
+        self.origin = value if isinstance(value, HasStress) else None
         with together(self._mesh.comm):
             self._classify(value.stress if isinstance(value, HasStress) else value)
 
@@ -102,8 +106,8 @@ class Field:
             self.expression = value
         else:
             raise ValueError(
-                f"{self.name} is a UFL expression on another mesh. Build it on domain.mesh, or "
-                "interpolate it into a Function, which may live on any mesh."
+                f"{self.name} is UFL or a Constant on another mesh. Build it on domain.mesh; "
+                "only a Function may live on any mesh."
             )
 
     def _numbers(self, value: FieldLike) -> Array:
@@ -203,6 +207,9 @@ class Field:
         return function
 
     def _checked_expression(self) -> Expr:
+        for function in ufl.algorithms.extract_coefficients(self.expression):
+            # Stale ghosts, left by a user's own solve, would corrupt the cells at partition edges.
+            function.x.scatter_forward()
         with together(self._mesh.comm):
             for leaf in ufl.corealg.traversal.traverse_unique_terminals(self.expression):
                 if isinstance(leaf, fem.Function):

@@ -12,10 +12,11 @@ import ufl
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh, meshtags
 
-from ..runtime.parallel import Array, anywhere, together
+from ..runtime.parallel import Array, anywhere
 from . import connectivity, geometry
 from .conditions import Condition, Displacement
 from .domain import Domain, Group, Label
+from .predicates import entities_where
 
 Marker: TypeAlias = Label | Callable[[Array], Array]
 Key: TypeAlias = Marker | tuple["Key", ...]
@@ -45,7 +46,7 @@ def nodes_on(space: fem.FunctionSpace, group: Group) -> Array:
         topology.create_connectivity(dim, topology.dim)
         topology.create_connectivity(topology.dim, dim)
         marks.array[fem.locate_dofs_topological(space, dim, entities, remote=False)] = 1
-    return _marked_on_any_rank(marks)
+    return connectivity.marked_on_any_rank(marks)
 
 
 def resolve(
@@ -57,6 +58,10 @@ def resolve(
         raise TypeError("boundaries must be a dict from markers to conditions.")
     parts = []
     for key, condition in boundaries.items():
+        if isinstance(condition, type):
+            raise TypeError(
+                f"The condition on {label_of(key)} is a class; write {condition.__name__}(...)."
+            )
         if not isinstance(condition, Condition):
             raise TypeError(
                 f"The value for boundary {label_of(key)} must be a condition such as "
@@ -143,16 +148,10 @@ def _near(mesh: Mesh, facets: Array) -> str | None:
     return geometry.somewhere(mesh, geometry.entity_centres(mesh, mesh.topology.dim - 1, facets))
 
 
-def _marked_on_any_rank(marks: la.Vector) -> Array:
-    marks.scatter_reverse(la.InsertMode.add)
-    marks.scatter_forward()
-    return np.flatnonzero(marks.array).astype(np.int32)
-
-
 def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
     mesh, facet_dim = domain.mesh, domain.dim - 1
     if callable(marker):
-        given = _where(mesh, marker, pointwise)
+        given = entities_where(mesh, marker, label_of(marker), pointwise)
     else:
         given = domain.groups[_known_label(domain, marker)]
     found = {}
@@ -161,7 +160,7 @@ def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
         index_map = mesh.topology.index_map(dim)
         marks = la.vector(index_map)
         marks.array[np.asarray(given[dim], dtype=np.int32)] = 1
-        entities = _marked_on_any_rank(marks)
+        entities = connectivity.marked_on_any_rank(marks)
         if anywhere(mesh.comm, len(entities)):
             found[dim] = entities[entities < index_map.size_local]
 
@@ -172,7 +171,8 @@ def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
         reason = "Check its coordinates; all vertices of a facet must satisfy a predicate."
         if found:
             kind = "cells" if domain.dim in found else "edges or points, where only supports act"
-            reason = f"It holds {kind}. Use one of {domain.boundary_names}."
+            names = [n for n in domain.boundary_names if facet_dim in domain.groups[n]]
+            reason = f"It holds {kind}. The groups of facets are {names}."
         raise ValueError(f"The marker {label_of(marker)} matches no boundary facet. {reason}")
     inside = np.setdiff1d(usable.get(facet_dim, _NO_ENTITIES), connectivity.boundary_facets(mesh))
     place = _near(mesh, inside)
@@ -182,32 +182,6 @@ def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
             "Conditions act on the boundary only; use a group without interior facets."
         )
     return usable
-
-
-def _where(mesh: Mesh, predicate: Callable[[Array], Array], pointwise: bool) -> Group:
-    """The entities all of whose vertices satisfy a predicate."""
-    x = mesh.geometry.x[connectivity.vertex_nodes(mesh)]
-    with together(mesh.comm):
-        hit = np.asarray(predicate(x.T.copy())) if len(x) else np.zeros(0, dtype=bool)
-        if hit.dtype != bool or hit.shape not in ((), (len(x),)):
-            raise ValueError(
-                f"The marker {label_of(predicate)} must return True or False for each column of "
-                "x, as lambda x: np.isclose(x[0], 0) does."
-            )
-    hit, facet_dim = np.broadcast_to(hit, len(x)), mesh.topology.dim - 1
-    boundary = connectivity.boundary_facets(mesh)
-    found = {
-        facet_dim: boundary[hit[connectivity.adjacent(mesh, facet_dim, 0)[boundary]].all(axis=1)]
-    }
-    if pointwise:
-        for dim in range(facet_dim):
-            on_boundary = np.unique(connectivity.adjacent(mesh, facet_dim, dim)[boundary])
-            found[dim] = on_boundary[
-                hit[connectivity.adjacent(mesh, dim, 0)[on_boundary]].all(axis=1)
-            ]
-        if not anywhere(mesh.comm, len(found[0])):
-            found[0] = np.flatnonzero(hit)
-    return found
 
 
 def _known_label(domain: Domain, label: object) -> Label:

@@ -59,10 +59,18 @@ def call_on_points(
     # A single point is doubled, so that the axis of points cannot be mistaken for a component.
     x = np.array(np.repeat(points, 2, axis=0).T if count == 1 else points.T, order="C")
     with np.errstate(all="ignore"):
-        returned = function(x)
+        try:
+            returned = function(x)
+        except (TypeError, ValueError) as error:
+            error.add_note(
+                f"{name} is a callable: it gets a NumPy array x of shape (3, n), not UFL."
+            )
+            raise
     values = _stacked(returned, shape, x.shape[1])
     if values is None:
-        got = getattr(returned, "shape", f"a {type(returned).__name__} of another shape")
+        got = f"a {type(returned).__name__} of another shape or type"
+        if isinstance(returned, np.ndarray):
+            got = f"{returned.dtype} values of shape {returned.shape}"
         raise ValueError(
             f"{name} must be {describe(shape)} at each point: for x of shape {x.shape} return "
             f"real values of shape {(*shape, x.shape[1])}, not {got}. {hint}".strip()

@@ -1,7 +1,7 @@
 """What both kinds of problem share: inputs, constants, warnings and the solution object."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -105,6 +105,23 @@ class Problem:
         if level == 0:
             return 0.0
         return float(1e-5 * level * np.sqrt(total(comm, geometry.cell_sizes(self._mesh)[1].sum())))
+
+    def _check_sources(self, fields: Iterable[Field], material: Material) -> None:
+        """Boundary stress from another solution brings neither its material nor its temperature."""
+        for field in fields:
+            source = field.origin
+            if source is None:
+                continue
+            if (type(source.material), source.material.nu) != (type(material), material.nu):
+                self._warnings.append(
+                    f"{field.name} comes from a solution with {source.material}, but this problem "
+                    f"has {material}. A submodel needs the material of its source."
+                )
+            if source.temperature is not None and self._temperature is None:
+                self._warnings.append(
+                    f"{field.name} comes from a solution with a temperature, but this problem has "
+                    "none. Give it again, as in temperature=source.temperature."
+                )
 
     def _stress_space(self) -> fem.FunctionSpace:
         return spaces.lagrange_space(self._mesh, self.degree, (self._dim,) * 2, symmetric=True)

@@ -38,21 +38,13 @@ def singular_cells(boundary: LoadBoundary, chi: float) -> Array:
     meeting = kinds.sum(axis=1)  # More than two facets meet where parts touch at a hinge.
     ridges = np.flatnonzero((meeting > 2) | ((meeting == 2) & ((angles > limits) | two_mirrors)))
 
-    marks = la.vector(mesh.topology.index_map(0))
-    marks.array[connectivity.adjacent(mesh, dim - 2, 0)[ridges]] = 1
+    singular = connectivity.vertices_on(mesh, dim - 2, ridges)
     for support in boundary.supports:
-        on_facets = la.vector(mesh.topology.index_map(0))
-        on_facets.array[connectivity.adjacent(mesh, dim - 1, 0)[support.part.facets]] = 1
-        on_facets.scatter_reverse(la.InsertMode.add)
-        on_facets.scatter_forward()
+        on_facets = connectivity.vertices_on(mesh, dim - 1, support.part.facets)
         for entity_dim, entities in support.part.entities.items():
-            vertices = connectivity.adjacent(mesh, entity_dim, 0)[entities].ravel()
-            marks.array[vertices[on_facets.array[vertices] == 0]] = 1
-    marks.scatter_reverse(la.InsertMode.add)
-    marks.scatter_forward()
-    return marks.array[connectivity.adjacent(mesh, dim, 0)[connectivity.owned_cells(mesh)]].any(
-        axis=1
-    )
+            singular |= connectivity.vertices_on(mesh, entity_dim, entities) & ~on_facets
+    vertices = connectivity.adjacent(mesh, dim, 0)[connectivity.owned_cells(mesh)]
+    return singular[vertices].any(axis=1)
 
 
 def _kinds(boundary: LoadBoundary, facets: Array) -> Array:

@@ -23,7 +23,7 @@ from .determinacy import free_rotations, require_determinate
 from .guide import GuideProblem, may_lock
 from .least_squares import LeastSquares
 from .load_boundary import LoadBoundary
-from .supports import bodies_under, require_balance, support_constraints
+from .supports import bodies_under, require_balance, support_constraints, without_rigid_part
 from .verdict import accuracy_warnings
 
 
@@ -85,15 +85,20 @@ class LoadProblem(Problem):
         symbolic, _ = as_constants(self._mesh, material)
         space, body_force = self._displacements, self._body_force.in_cells(self.degree)
         self._boundary.require_symmetric_stresses(space)
+        self._check_sources((field for _, field in self._boundary.loaded), material)
         boundary = self._boundary.as_ufl(self.degree + 1)
 
         constraints = support_constraints(self._boundary, space, self._warnings)
-        movement = largest(self._mesh.comm, np.abs(constraints.values))
+        bodies = bodies_under(constraints)
+        given = largest(self._mesh.comm, np.abs(constraints.values))
+        if self._guide_kind == "auto" and given:
+            constraints = without_rigid_part(constraints, bodies, turn=not self._boundary.planes)
+        # What is left of a purely rigid motion is its round-off.
+        movement = largest(self._mesh.comm, np.abs(constraints.values)) + 1e-7 * given
         noise = self._noise(material, temperature, movement)
         v = ufl.TestFunction(space)
         work = linear_in(v, external_work(v, body_force, boundary.tractions), ufl.dx)
         forces = assemble_load(self._compiler, work, boundary.entity_maps)
-        bodies = bodies_under(constraints)
         require_balance(space, bodies, forces, self._warnings)
         if len(bodies) > 1:
             self._warnings.append(

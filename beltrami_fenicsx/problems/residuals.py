@@ -91,5 +91,5 @@ def measure_residuals(
         ratio(smooth_norm, norm),
         stress_norm,
         indicator,
-        ratio(error, stress_norm),
+        ratio(error, max(error, stress_norm)),
     )

@@ -116,6 +116,7 @@ class StressProblem(Problem):
 
     def _solve(self) -> Solution:
         material, temperature = self._present_material(), self._present_temperature()
+        self._check_sources((field for _, field in self._dirichlet), material)
         system, symbolic, weights = self._system(material)
         body_force = self._body_force.in_cells(self.degree)
         ds = markers.facet_measure(self._mesh, [part.facets for part, _ in self._neumann])

@@ -1,6 +1,6 @@
 """What supports do to the displacement: constraints, free rigid motions, and load balance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from dolfinx import fem
@@ -77,15 +77,35 @@ def bodies_under(constraints: Constraints) -> list[Body]:
     motions = np.reshape(rigid_modes(space), (dim * (dim + 1) // 2, -1, dim))
     bodies = []
     for number in range(count):
-        inside = body_of_node[constraints.nodes] == number
-        moved = motions[:, constraints.nodes[inside]]
-        resisted = moved - np.einsum("nij,mnj->mni", constraints.free[inside], moved)
+        nodes = np.flatnonzero(body_of_node == number)
+        _, resisted = _resisted(constraints, nodes, motions[:, nodes])
         gram = total(space.mesh.comm, np.tensordot(resisted, resisted, ((1, 2), (1, 2))))
         stiffness, combinations = np.linalg.eigh(gram)
-        nodes = np.flatnonzero(body_of_node == number)
         free = combinations.T[stiffness <= 1e-12 * stiffness[-1]]
         bodies.append(Body(nodes, motions[:, nodes], free))
     return bodies
+
+
+def _resisted(constraints: Constraints, nodes: Array, motions: Array) -> tuple[Array, Array]:
+    """The constraints that act on sorted ``nodes``, and what they forbid of each motion there."""
+    rows = np.flatnonzero(np.isin(constraints.nodes, nodes))
+    moved = motions[:, np.searchsorted(nodes, constraints.nodes[rows])]
+    return rows, moved - np.einsum("nij,mnj->mni", constraints.free[rows], moved)
+
+
+def without_rigid_part(constraints: Constraints, bodies: list[Body], turn: bool) -> Constraints:
+    """The constraints less the nearest translation, or with ``turn`` rigid motion. Collective.
+
+    It causes no stress, but a large one would drown the stress in the solver's tolerance.
+    """
+    comm, values = constraints.space.mesh.comm, constraints.values.copy()
+    for body in bodies:
+        motions = body.motions if turn else body.motions[: constraints.width]
+        rows, resisted = _resisted(constraints, body.nodes, motions)
+        gram = total(comm, np.tensordot(resisted, resisted, ((1, 2), (1, 2))))
+        right = total(comm, np.tensordot(resisted, values[rows], 2))
+        values[rows] -= np.tensordot(np.linalg.pinv(gram, rtol=1e-12) @ right, resisted, 1)
+    return replace(constraints, values=values)
 
 
 def free_modes(constraints: Constraints, bodies: list[Body]) -> list[Array]:

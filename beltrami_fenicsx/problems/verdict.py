@@ -43,6 +43,7 @@ def accuracy_warnings(
         bias = ", and without a guide the stress comes out too low" * (guide == "none")
         messages.append(
             f"The mesh is too coarse{other_cause}: the estimated error is {estimate:.0%}{bias}. "
-            "Refine where error_indicator is large, or raise the degree."
+            "Refine where error_indicator is large, or raise the degree. If that does not help, "
+            "look there for a temperature that jumps or conditions that contradict each other."
         )
     return messages

@@ -123,9 +123,10 @@ class Krylov(ExitStack):
         residual, reason = work.norm(), self.ksp.getConvergedReason()
         allowed = max(100 * self.ksp.rtol, 100 * self.ksp.atol, 1e-7, round_off)
         if reason <= 0 or not residual <= min(allowed, 0.1):
+            factorised = self.ksp.getPC().getType() in ("lu", "cholesky")
             raise ConvergenceError(
                 f"The linear solver ({self.ksp.getType()} with {self.ksp.getPC().getType()}) did "
                 f"not converge: {_REASONS.get(reason, reason)} after {self.iterations} iterations, "
-                f"with relative residual {residual:.1e}. Try solver='direct', a mesh with less "
-                "stretched cells, or other petsc_options such as a larger ksp_max_it."
+                f"with relative residual {residual:.1e}. Try a mesh with less stretched cells"
+                + ("." if factorised else ", solver='direct', or a larger ksp_max_it.")
             )
