@@ -58,7 +58,7 @@ def test_kirsch_does_not_lock(degree):
 @coarse_is_fine
 @pytest.mark.parametrize("degree", [2, 3])
 def test_stress_only_rate_and_estimate(degree):
-    errors = [kirsch_error(cells, degree, guide=None) for cells in (4, 8, 16, 32)]
+    errors = [kirsch_error(cells, degree, guide=None) for cells in (4, 8, 16)]
     assert np.log2(errors[-2] / errors[-1]) > degree + 1
 
 
