@@ -39,7 +39,7 @@ def _solve(cells: int) -> tuple[Any, Any, int]:
         + CHI * (div_t * tr_s + tr_t * div_s)
         + OMEGA * div_t * div_s
     )
-    a = ng.BilinearForm(space, symmetric=True, condense=True)
+    a = ng.BilinearForm(space, condense=True)
     a += energy.Compile() * ng.dx
     bddc = ng.Preconditioner(a, "bddc", inverse="sparsecholesky")
     a.Assemble()

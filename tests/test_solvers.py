@@ -41,7 +41,7 @@ def assert_operators_agree(system):
 def test_stress_operators_agree_on_curved_cells(cell_type, degree):
     dim = CELL_TYPES[cell_type]
     domain = distorted(dim, 3, degree=2, cell_type=cell_type)
-    space = spaces.lagrange_space(domain.mesh, degree, (dim, dim), symmetric=True)
+    space = spaces.lagrange_space(domain.mesh, degree, (dim, dim))
     form, _ = forms.stress_forms(space, (bf.PlaneStress, bf.Solid)[dim - 2](0.3))
     nodes = markers.nodes_on(space, markers.select(domain, ("xmin", "ymax")))
     zeros = np.zeros((len(nodes), space.dofmap.index_map_bs))

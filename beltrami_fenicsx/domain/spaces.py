@@ -4,6 +4,7 @@ import basix
 import basix.ufl
 import numpy as np
 from dolfinx import fem, la
+from dolfinx.common import IndexMap
 from dolfinx.mesh import Mesh
 
 from ..runtime.parallel import Array
@@ -16,12 +17,10 @@ from .connectivity import (
 from .geometry import positions
 
 
-def lagrange_space(
-    mesh: Mesh, degree: int, shape: tuple[int, ...] = (), *, symmetric: bool = False
-) -> fem.FunctionSpace:
-    """Continuous Lagrange functions on Gauss-Lobatto nodes."""
+def lagrange_space(mesh: Mesh, degree: int, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
+    """Continuous Lagrange functions on Gauss-Lobatto nodes; tensors are symmetric."""
     element = basix.ufl.element(
-        "Lagrange", mesh.basix_cell(), degree, shape=shape or None, symmetry=symmetric or None
+        "Lagrange", mesh.basix_cell(), degree, shape=shape or None, symmetry=len(shape) == 2 or None
     )
     return fem.functionspace(mesh, element)
 
@@ -78,9 +77,16 @@ def cell_values(function: fem.Function) -> Array:
 def smoothed(mesh: Mesh, values: Array) -> Array:
     """The root mean square of cell ``values`` over each owned cell's neighbourhood. Collective."""
     vertices = adjacent(mesh, mesh.topology.dim, 0)[: len(values)]
-    sums = la.vector(mesh.topology.index_map(0), 2)
-    by_vertex = sums.array.reshape(-1, 2)
-    np.add.at(by_vertex, vertices, np.column_stack([values**2, np.ones_like(values)])[:, None])
+    squares = np.broadcast_to(values[:, None, None] ** 2, (*vertices.shape, 1))
+    by_vertex = mean_at_nodes(mesh.topology.index_map(0), vertices, squares)
+    return np.sqrt(by_vertex[vertices, 0].mean(axis=1))
+
+
+def mean_at_nodes(index_map: IndexMap, nodes: Array, values: Array) -> Array:
+    """At each node, the mean of the ``values`` (cells, nodes, k) of its cells. Collective."""
+    sums = la.vector(index_map, values.shape[2] + 1)
+    by_node = sums.array.reshape(-1, values.shape[2] + 1)
+    np.add.at(by_node, nodes, np.pad(values, ((0, 0), (0, 0), (0, 1)), constant_values=1))
     sums.scatter_reverse(la.InsertMode.add)
     sums.scatter_forward()
-    return np.sqrt(np.mean(by_vertex[vertices, 0] / by_vertex[vertices, 1], axis=1))
+    return by_node[:, :-1] / by_node[:, -1:]

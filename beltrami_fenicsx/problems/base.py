@@ -123,9 +123,6 @@ class Problem:
                     "none. Give it again, as in temperature=source.temperature."
                 )
 
-    def _stress_space(self) -> fem.FunctionSpace:
-        return spaces.lagrange_space(self._mesh, self.degree, (self._dim,) * 2, symmetric=True)
-
     def _solution(
         self,
         stress: fem.Function,

@@ -132,7 +132,7 @@ class LeastSquares:
     ) -> Minimum:
         mesh, dim = self.compiler.mesh, self.material.dim
         space = spaces.lagrange_space(mesh, degree, (dim * dim,))
-        stress = fem.Function(spaces.lagrange_space(mesh, degree, (dim, dim), symmetric=True))
+        stress = fem.Function(spaces.lagrange_space(mesh, degree, (dim, dim)))
         bilinear, linear = forms.load_forms(space, self.material, loads)
         constraints, stored = Constraints.none(space), stress.function_space.dofmap.index_map_bs
         rotations = [np.pad(rotation, (stored, 0)) for rotation in free_rotations]

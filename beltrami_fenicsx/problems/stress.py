@@ -100,7 +100,7 @@ class StressProblem(Problem):
         markers.require_disjoint(self._mesh, parts)
         markers.require_covered(self.domain, parts)
 
-        self.function_space = self._stress_space()
+        self.function_space = spaces.lagrange_space(self._mesh, self.degree, tensor)
         self._nodes = [
             markers.nodes_on(self.function_space, part.entities) for part, _ in self._dirichlet
         ]

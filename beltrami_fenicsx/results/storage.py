@@ -132,9 +132,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array], CleanMesh]:
 def _function(
     mesh: Mesh, name: str, degree: int, shape: tuple[int, ...], arrays: dict[str, Array]
 ) -> fem.Function:
-    function = fem.Function(
-        spaces.lagrange_space(mesh, degree, shape, symmetric=bool(shape)), name=name
-    )
+    function = fem.Function(spaces.lagrange_space(mesh, degree, shape), name=name)
     space = function.function_space
     table = space.element.basix_element.tabulate(0, arrays[f"{name}/reference_points"])[0, :, :, 0]
     by_cell = np.linalg.inv(table) @ in_local_cells(mesh, arrays[f"{name}/values"])

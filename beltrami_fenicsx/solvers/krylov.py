@@ -97,8 +97,8 @@ class Krylov(ExitStack):
         if kernel:
             self.own(kernel).remove(self._load)
         # PETSc has absolute thresholds, so it must not see the size of the user's units.
-        self._norm = self._load.normalize()
-        if self._norm == 0:
+        norm = self._load.normalize()
+        if norm == 0:
             return np.zeros_like(load)
         try:
             self.ksp.solve(self._load, self._solution)
@@ -109,7 +109,7 @@ class Krylov(ExitStack):
             raise ConvergenceError(f"PETSc failed; check the petsc_options.\n{error}") from None
         self.iterations += self.ksp.getIterationNumber()
         self._require_convergence(matrix, self._solution)
-        return self._solution.array_r * self._norm
+        return self._solution.array_r * norm
 
     def _report(self, ksp: PETSc.KSP, iteration: int, residual: float) -> None:
         self._ticker.tick(f"iteration {self.iterations + iteration}, residual {residual:.1e}")

@@ -96,9 +96,7 @@ def _matrix_free(system: LinearSystem, compiler: Compiler) -> tuple[PETSc.Mat, A
 def _coarsened(system: LinearSystem, degree: int) -> LinearSystem:
     """The same form on elements of lower degree, with the quadrature that these need."""
     test, trial = system.form.arguments()
-    space = spaces.lagrange_space(
-        system.space.mesh, degree, test.ufl_shape, symmetric=len(test.ufl_shape) == 2
-    )
+    space = spaces.lagrange_space(system.space.mesh, degree, test.ufl_shape)
     form = ufl.replace(
         system.form, {test: ufl.TestFunction(space), trial: ufl.TrialFunction(space)}
     )

@@ -2,13 +2,12 @@
 
 import basix
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 from dolfinx.mesh import Mesh
 
 from ..domain import connectivity, spaces
 from ..domain.fields import Field
 from ..forms.arguments import stored_components
-from ..runtime.parallel import Array
 
 
 def boundary_function(field: Field, mesh: Mesh, degree: int, rule: str) -> fem.Function:
@@ -20,7 +19,7 @@ def boundary_function(field: Field, mesh: Mesh, degree: int, rule: str) -> fem.F
     if rule not in ("nodal", "projected"):
         raise ValueError(f"boundary_data must be 'nodal' or 'projected', not {rule!r}.")
     tensor = len(field.shape) == 2
-    function = fem.Function(spaces.lagrange_space(mesh, degree, field.shape, symmetric=tensor))
+    function = fem.Function(spaces.lagrange_space(mesh, degree, field.shape))
     space, cells = function.function_space, connectivity.owned_cells(mesh)
     element, nodes = space.element.basix_element, space.dofmap.list[cells]
     stored = (..., *np.transpose(stored_components(field.shape[0]))) if tensor else (...,)
@@ -33,17 +32,9 @@ def boundary_function(field: Field, mesh: Mesh, degree: int, rule: str) -> fem.F
         projector = np.linalg.solve(table.T * weights @ table, table.T * weights)
         local = projector @ field.sampler(points)(cells)[stored]
         linear = basix.create_element(basix.ElementFamily.P, mesh.basix_cell(), 1)
-        corrections = (_averaged(space, nodes, local)[nodes] - local)[:, : linear.dim]
+        corrections = (spaces.mean_at_nodes(space.dofmap.index_map, nodes, local)[nodes] - local)[
+            :, : linear.dim
+        ]
         local += linear.tabulate(0, element.points)[0, :, :, 0] @ corrections
-    spaces.node_values(function)[:] = _averaged(space, nodes, local)
+    spaces.node_values(function)[:] = spaces.mean_at_nodes(space.dofmap.index_map, nodes, local)
     return function
-
-
-def _averaged(space: fem.FunctionSpace, nodes: Array, local: Array) -> Array:
-    """At each node, the mean of the values that its cells give it."""
-    sums = la.vector(space.dofmap.index_map, local.shape[2] + 1)
-    by_node = sums.array.reshape(-1, local.shape[2] + 1)
-    np.add.at(by_node, nodes, np.pad(local, ((0, 0), (0, 0), (0, 1)), constant_values=1))
-    sums.scatter_reverse(la.InsertMode.add)
-    sums.scatter_forward()
-    return by_node[:, :-1] / by_node[:, -1:]
