@@ -8,6 +8,7 @@ import pytest
 import ufl
 from dolfinx import fem, mesh
 from dolfinx.fem.petsc import LinearProblem
+from launch import ROOT
 from meshes import distorted, unit
 
 import beltrami_fenicsx as bf
@@ -190,6 +191,16 @@ def test_files_keep_the_jump(folder):
     in_cells = grid.point_data["stress"][grid.cells[0].data, 0]
     np.testing.assert_allclose(in_cells.T - 3 * grid.cell_data["material"][0], 1)
     assert len(grid.points) == 2 * 5 * 3
+
+
+def test_a_stored_solution_with_several_materials_opens():
+    """The file holds `stretched_layers` of these two, in format version 2. Do not write it again."""
+    loaded = bf.load_solution(ROOT / "tests" / "data" / "materials_v2.h5")
+    ply = bf.PlaneStrain.orthotropic((2, 4, 2), (0, 0, 0), 1, angle=90, alpha=(1, 2, 3))
+    assert loaded.material == {"lower": bf.PlaneStrain(0, 1), "upper": ply}
+    for region, quantity, value in [("lower", "xx", 1), ("upper", "xx", 4), ("upper", "22", 4)]:
+        assert loaded.at((0.2, 0.5), quantity, region=region) == pytest.approx(value)
+    assert loaded.resultants["xmax"].force == pytest.approx([2.5, 0])
 
 
 def test_a_tag_may_name_both_a_boundary_and_a_material(folder):
