@@ -1,9 +1,10 @@
 """Keeping MPI ranks in step. Everything here is collective."""
 
 import pickle
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 from mpi4py import MPI
@@ -66,9 +67,12 @@ def first_row(comm: MPI.Comm, rows: Array) -> Array | None:
 
 def single_threaded_blas() -> AbstractContextManager[object]:
     """One BLAS thread a rank under MPI, where the ranks already fill the cores."""
-    return _thread_pools().limit(limits=1) if MPI.COMM_WORLD.size > 1 else nullcontext()
+    if MPI.COMM_WORLD.size == 1:
+        return nullcontext()
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
+@lru_cache(maxsize=1)
+def _thread_pools(imported_modules: int) -> ThreadpoolController:
+    """The search is slow, so it is repeated only after an import, which may bring another pool."""
     return ThreadpoolController()
