@@ -18,6 +18,7 @@ STEEL = bf.Axisymmetric(0.3, 200)
 
 
 @pytest.mark.three_ranks
+@pytest.mark.slow_on_ranks
 def test_a_thick_sphere_converges_at_rate_three_up_to_the_axis():
     runs = [sphere(cells, solver="multigrid") for cells in (8, 16, 32)]
     assert -np.polyfit([0, 1, 2], np.log2([run[1] for run in runs]), 1)[0] > 2.9
@@ -78,6 +79,7 @@ def test_nafems_le11():
 
 
 @pytest.mark.three_ranks
+@pytest.mark.slow_on_ranks
 def test_the_stepped_shaft_converges_and_is_saved(folder):
     boundaries = {"y0": bf.Fixed(), "end": bf.Force((0, 100 * np.pi))}
     problem = bf.LoadProblem(bf.read_mesh(shaft_section.MESH), STEEL, boundaries=boundaries)
@@ -109,6 +111,7 @@ def test_a_plug_in_a_sleeve_and_a_known_stress():
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.filterwarnings("ignore::beltrami_fenicsx.StressWarning")
+@pytest.mark.slow_on_ranks
 def test_axial_loads_and_reactions_balance(seed):
     random, inner = np.random.default_rng(seed), seed % 2
     domain = bf.mapped(distorted(2, 4, seed), lambda x: [x[0] + inner, x[1]], degree=1)

@@ -143,6 +143,7 @@ SINGULAR = {
 
 
 @pytest.mark.parametrize("name", SINGULAR)
+@pytest.mark.slow_on_ranks
 def test_singular_places_are_named(name):
     make, boundaries, place = SINGULAR[name]
     domain = make() if make else unit(2, 16)
@@ -221,6 +222,7 @@ def test_only_an_unresolved_peak_warns(cells):
 @pytest.mark.parametrize("cell_type", ["quadrilateral", "triangle"])
 @pytest.mark.parametrize("degree", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("neumann", [(), ("inner", "x0")])
+@pytest.mark.slow_on_ranks
 def test_stress_problem_estimates_against_kirsch(neumann, degree, cell_type):
     for cells in (4, 8, 16):
         ring = annulus(cells, max(degree, 2), cell_type=cell_type)

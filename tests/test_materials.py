@@ -63,6 +63,7 @@ def test_a_split_space_has_one_copy_of_a_node_for_each_region(seed, ghosts):
 
 @pytest.mark.three_ranks
 @pytest.mark.parametrize("contrast", [1e-3, 0.1, 10, 1e3])
+@pytest.mark.slow_on_ranks
 def test_a_circular_inclusion_has_a_third_of_the_displacements_error(contrast):
     solution, ours, plain = circular_inclusion(contrast, 10)
     assert ours < plain / 4 and 1 < solution.error_estimate / ours < 1.4
@@ -78,6 +79,7 @@ def test_an_inclusion_converges_at_rate_three_under_multigrid(contrast):
 
 @pytest.mark.parametrize("solver", ["direct", pytest.param("multigrid", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("rubber", ["core", "matrix"])
+@pytest.mark.slow_on_ranks
 def test_rubber_beside_steel(rubber, solver):
     constants = {name: (8, 0.5) if name == rubber else (210e3, 0.3) for name in ("core", "matrix")}
     exact = inclusion(*(Isotropic(*pair) for pair in constants.values()), plane_strain=True)
@@ -226,6 +228,7 @@ def test_a_tag_may_name_both_a_boundary_and_a_material(folder):
 
 
 @pytest.mark.parametrize(("contrast", "place"), [(0.01, "matrix"), (1e-4, "core"), (10, "core")])
+@pytest.mark.slow_on_ranks
 def test_a_tolerance_converges_the_peak_of_either_material(contrast, place):
     exact = inclusion(Isotropic(contrast, 0.3), Isotropic(1, 0.3), plane_strain=False)
     solution = bf.LoadProblem(
@@ -238,6 +241,7 @@ def test_a_tolerance_converges_the_peak_of_either_material(contrast, place):
     assert abs(spot.value / true - 1) <= 0.004 and spot.error <= 0.004
 
 
+@pytest.mark.slow_on_ranks
 def test_predicates_and_body_forces_follow_a_refinement():
     heated = {lower: bf.PlaneStress(0.3, 1, 1), upper: bf.PlaneStress(0.3, 4, 2)}
     solution = bf.LoadProblem(
@@ -379,6 +383,7 @@ def test_a_file_with_two_materials_warns_only_if_it_is_given_one(folder):
         bf.LoadProblem(domain, SOFT, boundaries=boundaries).solve()
 
 
+@pytest.mark.slow_on_ranks
 def test_a_stiff_inclusion_feels_the_errors_of_its_matrix():
     exact = inclusion(Isotropic(30, 0.3), Isotropic(1, 0.3), plane_strain=True)
     solution = bf.LoadProblem(

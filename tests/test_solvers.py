@@ -150,6 +150,7 @@ def test_any_form_is_solved_as_dolfinx_assembles_it(name, method):
 
 @pytest.mark.parallel
 @pytest.mark.parametrize("cell_type", CELL_TYPES)
+@pytest.mark.slow_on_ranks
 def test_multigrid_with_aggregated_levels_is_chosen_and_right(cell_type):
     dim = CELL_TYPES[cell_type]
     state = exact.polynomial((bf.PlaneStrain, bf.Solid)[dim - 2](0.3), 2)
@@ -162,6 +163,7 @@ def test_multigrid_with_aggregated_levels_is_chosen_and_right(cell_type):
 
 @pytest.mark.parallel
 @pytest.mark.three_ranks
+@pytest.mark.slow_on_ranks
 def test_multigrid_without_dirichlet_boundary():
     state = exact.polynomial(bf.PlaneStrain(0.3), 2)
     solution = state.solve(unit(2, 48), 2, exact.sides(2), mean_stress=state.stress)

@@ -175,6 +175,7 @@ def peak_bytes(job, *arguments):
 
 @pytest.mark.skipif(WORLD.size == 1, reason="needs other ranks")
 @pytest.mark.parametrize(("method", "name"), [("write", "a.vtu"), ("save", "a.h5")])
+@pytest.mark.slow_on_ranks
 def test_memory_does_not_grow_with_the_cells_of_another_rank(folder, monkeypatch, method, name):
     monkeypatch.setattr(streams, "PIECE_BYTES", 8192)
     few, many = (

@@ -39,6 +39,7 @@ def moments(mesh, cells):
 @pytest.mark.three_ranks
 @pytest.mark.parametrize("degree", [1, 2, 3])
 @pytest.mark.parametrize(("dim", "cell_type"), [(2, "triangle"), (3, "tetrahedron")])
+@pytest.mark.slow_on_ranks
 def test_refinement_keeps_shape_and_groups(dim, cell_type, degree):
     domain = distorted(dim, 3, seed=degree, degree=degree, cell_type=cell_type)
     cells = connectivity.owned_cells(domain.mesh)
@@ -96,6 +97,7 @@ def kirsch_load(kind, ring):
 
 @pytest.mark.three_ranks
 @pytest.mark.parametrize("kind", ["callable", "Function", "UFL"])
+@pytest.mark.slow_on_ranks
 def test_tolerance_converges_kirsch_with_any_field_and_predicates(kind):
     ring = annulus(3, 2, cell_type="triangle")
     boundaries = MIRRORS | {on_outer_circle: kirsch_load(kind, ring)}
@@ -165,6 +167,7 @@ def test_a_singular_place_is_not_chased():
 
 
 @pytest.mark.filterwarnings("ignore:.*varies too quickly")
+@pytest.mark.slow_on_ranks
 def test_a_singularity_inside_a_facet_is_found_by_its_growth():
     shear = bf.Traction(lambda x: [x[0] * (x[0] < 1 / 3), 0])
     boundaries = {("xmin", "ymin"): bf.Symmetry(), "ymax": shear}
