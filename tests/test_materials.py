@@ -196,7 +196,7 @@ def test_files_keep_the_jump(folder):
 
 
 def test_a_stored_solution_with_several_materials_opens():
-    """The file holds `stretched_layers` of these two, in format version 2. Do not write it again."""
+    """The file holds `stretched_layers` of these two in format version 2; never rewrite it."""
     loaded = bf.load_solution(ROOT / "tests" / "data" / "materials_v2.h5")
     ply = bf.PlaneStrain.orthotropic((2, 4, 2), (0, 0, 0), 1, angle=90, alpha=(1, 2, 3))
     assert loaded.material == {"lower": bf.PlaneStrain(0, 1), "upper": ply}
