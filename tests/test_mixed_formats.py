@@ -199,8 +199,8 @@ NODES = TRIANGLES[TRIANGLES.index("$Nodes") : TRIANGLES.index("$EndNodes")]
         (TRIANGLES.replace("3 0 1 0", "3 0 1,5 0"), "'1,5' in place of a number"),
         (TRIANGLES.replace("1 2 4\n", "1 2 4.5\n"), "4.5 in place of a whole number"),
         (GMSH_41.replace("4 5 1 5", "3 5 1 5"), "more entries than it declares"),
-        (GMSH_41.replace("4.1 0", "4 1"), "binary Gmsh format 4.0; .*4.1 or 2.2"),
-        ("$NOD\n0\n$ENDNOD\n", "format 1; .*4.1 or 2.2"),
+        (GMSH_41.replace("4.1 0", "3 0"), "Gmsh format 3.0; .*4.1 or 2.2"),
+        ("$NOD\n0\n$ENDNOD\n", r"no \$ELM section"),
     ],
 )
 def test_bad_gmsh_files(folder, text, message):

@@ -1,5 +1,6 @@
 """What to do with the files that people have and that no reader takes."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -28,6 +29,25 @@ _ADVICE = {
         'run "gmsh fill.geo -3 -o {stem}.msh"'
     ),
 }
+# How the files of other programs that use the suffix .msh begin.
+_OTHER_MSH = {
+    "GiD": rb"(?i:MESH)\s[^\n]*(?i:dimension)",
+    "Fluent": rb"\(\d+\s",
+    "FrontISTR": rb"!!?[ A-Z]",
+    "FreeFEM": rb"\d+[ \t]+\d+[ \t]+\d+[ \t\r]*\n",
+}
+
+
+def other_msh_advice(content: bytes) -> str | None:
+    """Whose file it is, if another program than Gmsh wrote a .msh file."""
+    start = re.sub(rb"(?m)^[ \t]*#.*", b"", content[:4096]).lstrip()
+    for program, pattern in _OTHER_MSH.items():
+        if re.match(pattern, start):
+            return (
+                f"it looks like a {program} mesh, and only Gmsh's .msh files are read; export it "
+                "in Gmsh, Abaqus or VTK format"
+            )
+    return None
 
 
 def conversion_advice(path: Path) -> str | None:

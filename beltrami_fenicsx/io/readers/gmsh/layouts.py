@@ -1,4 +1,4 @@
-"""Where Gmsh's formats 2.2, 4.0 and 4.1 keep their nodes, elements and entities."""
+"""Where Gmsh's formats 1, 2.2, 4.0 and 4.1 keep their nodes, elements and entities."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,11 +11,11 @@ from .sections import Numbers
 
 _NODE_COUNTS = {
     "point": {15: 1},
-    "interval": {1: 2, 8: 3, 26: 4},
-    "triangle": {2: 3, 9: 6, 21: 10},
-    "quadrilateral": {3: 4, 16: 8, 10: 9, 36: 16},
-    "tetrahedron": {4: 4, 11: 10, 29: 20},
-    "hexahedron": {5: 8, 17: 20, 12: 27, 92: 64},
+    "interval": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    "triangle": {2: 3, 9: 6, 21: 10, 23: 15, 25: 21},
+    "quadrilateral": {3: 4, 16: 8, 10: 9, 36: 16, 37: 25, 38: 36},
+    "tetrahedron": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
+    "hexahedron": {5: 8, 17: 20, 12: 27, 92: 64, 93: 125},
     "prism": {6: 6, 18: 15, 13: 18},
     "pyramid": {7: 5, 19: 13, 14: 14},
 }
@@ -75,7 +75,9 @@ def nodes_4(stream: Numbers, old: bool) -> Iterator[tuple[Array, Array]]:
         first, second, parametric = stream.take("int", 3).tolist()
         dim, count = second if old else first, stream.count()
         width = 3 + (dim if parametric and 0 < dim <= 3 else 0)
-        if old:
+        if old and stream.types:
+            yield _binary_nodes(stream.take("int", count * (1 + 2 * width)), width, stream.types)
+        elif old:
             table = stream.take("double", count * (1 + width)).reshape(count, 1 + width)
             yield stream.whole(table[:, 0]), table[:, 1:4]
         else:
@@ -84,12 +86,18 @@ def nodes_4(stream: Numbers, old: bool) -> Iterator[tuple[Array, Array]]:
     stream.finish()
 
 
+def _binary_nodes(words: Array, width: int, types: dict[str, str]) -> tuple[Array, Array]:
+    """Records of a number and ``width`` coordinates, each of which was cut into two integers."""
+    table = words.reshape(-1, 1 + 2 * width)
+    return table[:, 0], table[:, 1:7].astype(types["int"]).view(types["double"]).astype(float)
+
+
 def elements_4(stream: Numbers, old: bool, entities: Entities) -> Iterator[Run]:
     """The elements of each entity."""
     for _ in range(_block_count(stream, old)):
         first, second, code = stream.take("int", 3).tolist()
         tag, (shape, width), count = first if old else second, _element(code), stream.count()
-        rows = stream.take("size", count * (width + 1)).reshape(count, width + 1)
+        rows = stream.take("int" if old else "size", count * (width + 1)).reshape(count, width + 1)
         if entity := entities.get((DIMENSION[shape], tag), Entity(tag, [])):
             yield Run(shape, rows[:, 1:], entity)
     stream.finish()
@@ -120,11 +128,11 @@ def nodes_2(stream: Numbers, parametric: bool) -> Iterator[tuple[Array, Array]]:
     yield stream.whole(words[starts]), points
 
 
-def elements_2(stream: Numbers) -> Iterator[Run]:
-    """The elements of each type and physical tag, in the order of the file."""
+def elements_2(stream: Numbers, old: bool) -> Iterator[Run]:
+    """The elements of each type and physical tag, in the file's order. Format 1 if ``old``."""
     count = stream.text_count()
     words = stream.rest("int")
-    starts, codes, tag_counts = _records_2(stream, words, count)
+    starts, codes, tag_counts = (_records_1 if old else _records_2)(stream, words, count)
     physical, entity, partition = (
         np.where(tag_counts > k, words[np.minimum(starts + k, len(words) - 1)], 0)
         for k in (0, 1, 3)
@@ -140,6 +148,26 @@ def elements_2(stream: Numbers) -> Iterator[Run]:
             number = int(entity[rows[run[0]]]) * meaningful
             partitions = tuple(np.unique(partition[rows[run]]).tolist())
             yield Run(shape, nodes[run], Entity(number, [tag] if tag else [], partitions))
+
+
+def _records_1(stream: Numbers, words: Array, count: int) -> tuple[Array, Array, Array]:
+    """As `_records_2`. A head has the number, the type, two tags, and the number of nodes."""
+    view, heads, position = memoryview(words), [], 0
+    for _ in range(count):
+        if position + 5 > len(words):
+            raise stream.truncated()
+        shape, width = _element(view[position + 1])
+        if view[position + 4] != width:
+            raise ValueError(
+                f"its element {view[position]} is a {shape} of {width} nodes, but declares "
+                f"{view[position + 4]}; it is damaged"
+            )
+        heads.append(position)
+        position += 5 + width
+    if position != len(words):
+        raise stream.truncated() if position > len(words) else stream.overfull()
+    at = np.array(heads, dtype=np.int64)
+    return at + 2, words[at + 1], np.full(count, 3)
 
 
 def _records_2(stream: Numbers, words: Array, count: int) -> tuple[Array, Array, Array]:
