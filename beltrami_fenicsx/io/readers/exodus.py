@@ -10,6 +10,7 @@ import numpy as np
 from ...mesh.domain import Label
 from ...runtime.files import decode
 from ...runtime.parallel import Array
+from .cleaning.cells import places, row_keys, sides_of, unshared
 from .limits import require_plausible
 from .raw import Block, RawMesh, Sides, side_blocks, unsupported, vtk_block
 
@@ -82,15 +83,8 @@ def _read(content: bytes) -> RawMesh:
         blocks, axes = _numbered(file, "eb", "connect"), raw.points.shape[1]
         types = [table.elem_type.upper().strip() for _, table in blocks]
         raw.blocks = [_block(name, t, axes) for name, (_, t) in zip(types, blocks, strict=True)]
-        is_shell = np.repeat(
-            [
-                block.dim == 2 and ("SHE" in name or (block.shape == "triangle" and axes == 3))
-                for name, block in zip(types, raw.blocks, strict=True)
-            ],
-            [len(block.nodes) for block in raw.blocks],
-        )
         _add_blocks(raw, [labels for labels, _ in blocks], types)
-        _add_sets(raw, file, is_shell)
+        _add_sets(raw, file, types)
     return raw
 
 
@@ -108,9 +102,9 @@ def _add_blocks(raw: RawMesh, all_labels: list[list[Label]], types: list[str]) -
         )
 
 
-def _add_sets(raw: RawMesh, file: netCDF4.Dataset, is_shell: Array) -> None:
+def _add_sets(raw: RawMesh, file: netCDF4.Dataset, types: list[str]) -> None:
     """Each kind of set is numbered by itself, so a set may need another label."""
-    cell_dim, count = raw.dim, len(is_shell)
+    cell_dim, count = raw.dim, sum(len(block.nodes) for block in raw.blocks)
     for labels, table in _numbered(file, "els", "elem_els"):
         members = side_blocks(raw.blocks, _indices(table, "element", count))
         cells = [block for block in members if block.dim == cell_dim]
@@ -118,23 +112,82 @@ def _add_sets(raw: RawMesh, file: netCDF4.Dataset, is_shell: Array) -> None:
         for label in (free or [f"element set {labels[0]}"]) if cells else ():
             raw.regions[label] = cells
     side_sets: dict[Label, list[Block]] = {}
-    for labels, table in _numbered(file, "ss", "elem_ss"):
-        elements = _indices(table, "element", count)
-        sides = _values(file.variables[table.name.replace("elem", "side")]) - 1
+    listed = [
+        (labels, _indices(table, "element", count), _side_numbers(file, table))
+        for labels, table in _numbered(file, "ss", "elem_ss")
+    ]
+    if listed:
+        _, all_elements, all_sides = zip(*listed, strict=True)
+        is_shell = _shells(raw, types, np.concatenate(all_elements), np.concatenate(all_sides))
+    for labels, elements, sides in listed:
         # A shell counts its two faces as the sides 1 and 2. In a plane they are no boundary.
         edges = ~is_shell[elements] | (sides > 1)
         sides = sides - 2 * is_shell[elements]
         facets = side_blocks(raw.blocks, elements[edges], sides[edges], _SIDES)
         facets += side_blocks(raw.blocks, elements[~edges]) if cell_dim == 3 else []
         side_sets |= dict.fromkeys(labels, facets)
+        if cell_dim == 2 and not edges.all():
+            raw.notices.append(
+                f"Its side set {labels[-1]!r} lists the front or back of shell elements. Those "
+                "are no boundary of a plane mesh, and were left out."
+            )
     for labels, table in _numbered(file, "ns", "node_ns"):
-        free = [label for label in labels if label not in side_sets]
+        free = [label for label in labels if not side_sets.get(label)]
         for label in free or [f"node set {label}" for label in labels]:
             raw.node_sets[label] = _indices(table, "node", len(raw.points))
     for label in [*raw.node_sets, *side_sets]:
         if label in raw.groups:
             raw.groups[f"block {label}"] = raw.groups.pop(label)
     raw.groups.update(side_sets)
+
+
+def _side_numbers(file: netCDF4.Dataset, elements: netCDF4.Variable) -> Array:
+    sides = file.variables[elements.name.replace("elem", "side")]
+    if sides.shape != elements.shape:
+        raise ValueError("a side set does not have a side for each element; it is damaged")
+    return _values(sides).astype(np.int64) - 1
+
+
+def _shells(raw: RawMesh, types: list[str], elements: Array, sides: Array) -> Array:
+    """Which elements count their two faces before their edges, given the entries of all side sets.
+
+    With three coordinates, the format says that triangles do and quadrilaterals do not. Writers
+    differ, so the entries overrule it where they make sense only the other way.
+    """
+    sizes = [len(block.nodes) for block in raw.blocks]
+    named = [b.dim == 2 and "SHE" in name for name, b in zip(types, raw.blocks, strict=True)]
+    is_shell = np.repeat(named, sizes)
+    for shape in ("triangle", "quadrilateral") if raw.points.shape[1] == 3 else ():
+        unnamed = np.repeat([block.shape == shape for block in raw.blocks], sizes) & ~is_shell
+        own = unnamed[elements]
+        if not own.any():
+            continue
+        beyond = sides[own].max() >= len(_SIDES[shape])
+        if beyond or (shape == "triangle" and not _are_plane_edges(raw, elements[own], sides[own])):
+            is_shell |= unnamed
+    return is_shell
+
+
+def _are_plane_edges(raw: RawMesh, elements: Array, sides: Array) -> bool:
+    """Whether the sides 1 to 3 of some triangles, as edges, are mostly a plane mesh's boundary.
+
+    As a shell's, 1 and 2 cover an area, and 3 is the edge that a plane element calls 1.
+    """
+    if raw.dim != 2:
+        return False
+    cells = [block for block in raw.blocks if block.dim == 2]
+    boundary = np.sort(row_keys(unshared(sides_of(cells, "interval")).nodes))
+
+    def on_boundary(chosen: Array, numbers: Array) -> int:
+        edges = side_blocks(raw.blocks, chosen, numbers, _SIDES)
+        return sum(int(places(boundary, row_keys(block.nodes))[1].sum()) for block in edges)
+
+    third = sides == 2
+    as_plane, as_shell = (
+        on_boundary(elements, sides),
+        on_boundary(elements[third], sides[third] - 2),
+    )
+    return as_plane > max(as_shell, len(sides) / 2)
 
 
 def _values(table: netCDF4.Variable) -> Array:
