@@ -29,6 +29,8 @@ _READERS = {
     "grids.vtk_legacy": (".vtk",),
     "grids.xdmf": (".xdmf", ".xmf"),
 }
+# For a reader, how a file begins that is for another one. CalculiX saves its meshes as all.msh.
+_IN_DISGUISE = {"gmsh": (b"*", "abaqus"), "grids.vtu": (b"# vtk datafile", "grids.vtk_legacy")}
 _WITH_COMPANIONS = (*_READERS["abaqus"], *_READERS["grids.xdmf"], ".pvtu", ".pvd")
 
 
@@ -79,10 +81,18 @@ def read_raw(path: Path) -> RawMesh:
     with unpacking() as copies:
         plain = copies.plain(path)
         require_content(plain)
-        raw = import_module(f".{module}", __name__).read(plain)
+        raw = import_module(f".{_by_content(plain, module)}", __name__).read(plain)
     raw.companions = [copies.original(companion) for companion in raw.companions]
     raw.notices = [copies.with_originals(notice) for notice in raw.notices]
     return raw
+
+
+def _by_content(path: Path, module: str) -> str:
+    """The reader for a file. Some programs give their files the suffix of another format."""
+    with path.open("rb") as file:
+        start = file.read(200).lstrip().lower()
+    beginning, other = _IN_DISGUISE.get(module, (b"", module))
+    return other if start.startswith(beginning) else module
 
 
 def input_files(path: Path) -> list[Path]:

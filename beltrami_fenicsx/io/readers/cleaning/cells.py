@@ -61,8 +61,9 @@ def single_type(raw: RawMesh) -> tuple[Array, Block, Array]:
     dim = raw.dim
     if dim < 2:
         raise ValueError(
-            "it holds no 2D or 3D cells. In Gmsh, put the surface or volume in a physical group "
-            "too, or it is not saved"
+            f"it holds no 2D or 3D cells{', only lines' * dim}. Beams and trusses are not "
+            "supported, so mesh the body itself. In Gmsh, put the surface or volume in a physical "
+            "group too, or it is not saved"
         )
     blocks = [block for block in raw.blocks if block.dim == dim and len(block.nodes)]
     shapes = {block.shape for block in blocks}

@@ -13,7 +13,7 @@ from .tags import by_value
 
 VERTEX, LINE, TRIANGLE, POLYGON, QUADRILATERAL = 1, 3, 5, 7, 9
 POLY_VERTEX, POLY_LINE, STRIP = 2, 4, 6
-_EMPTY, _PIXEL, _VOXEL = 0, 8, 11
+_EMPTY, _PIXEL, _VOXEL, _LAGRANGE_HEXAHEDRON = 0, 8, 11, 72
 _IN_ROWS = (_PIXEL, _VOXEL)
 # VTK's codes, and their numbers of nodes; 0 stands for any.
 _CODES = {
@@ -133,6 +133,33 @@ class Piece:
         flat = strips[(corners == np.roll(corners, 1, axis=1)).any(axis=1)]
         cells, starts = np.delete(cells, flat), np.delete(starts, flat)
         return codes[cells], sizes[cells], starts, cells
+
+
+def swap_last_edges(piece: Piece, *, if_nearer: bool = False) -> None:
+    """Before VTK 9, Lagrange hexahedra had these two the other way round.
+
+    With ``if_nearer``, for files that do not tell, only if that brings their nodes nearer to them.
+    """
+    piece.require_consistent()
+    for size in np.unique(piece.sizes[piece.codes == _LAGRANGE_HEXAHEDRON]).tolist():
+        inner = round(size ** (1 / 3)) - 2
+        if (inner + 2) ** 3 != size or inner < 1:
+            continue
+        starts = piece.starts[(piece.codes == _LAGRANGE_HEXAHEDRON) & (piece.sizes == size), None]
+        edge = starts + 8 + 10 * inner + np.arange(inner)
+        if if_nearer:
+            first, second, own_ends, other_ends = (
+                piece.points[piece.nodes[slots]].mean(axis=1)
+                for slots in (
+                    edge,
+                    edge + inner,
+                    starts + np.array([2, 6]),
+                    starts + np.array([3, 7]),
+                )
+            )
+            if np.vecdot(first - second, own_ends - other_ends).sum() >= 0:
+                continue
+        piece.nodes[edge], piece.nodes[edge + inner] = piece.nodes[edge + inner], piece.nodes[edge]
 
 
 def highest_dim(codes: Array) -> int:

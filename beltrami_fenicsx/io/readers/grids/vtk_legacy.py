@@ -169,6 +169,8 @@ class _Sections:
             codes = as_indices(self._needed("cell_types"))
             none = np.zeros(0, int)
             piece = Piece(self._needed("points"), codes, *self._lists.get(0, (none, none)))
+            # VTK 9 also writes the older versions of this format, with its own order.
+            pieces.swap_last_edges(piece, if_nearer=True)
         elif self._kind == "polydata":
             piece = pieces.polydata(self._needed("points"), self._lists)
         elif self._kind in ("structured_grid", "rectilinear_grid", "structured_points"):

@@ -26,7 +26,6 @@ _POLYDATA = {
     "Strips": pieces.STRIP,
 }
 _GRIDS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid", "ImageData")
-_LAGRANGE_HEXAHEDRON = 72
 # What DOLFINx stores of a symmetric tensor in 3D, while it declares nine columns.
 _DOLFINX_TRIANGLE = ["xx", "xy", "yy", "xz", "yz", "zz"]
 # So nine columns that are really there at the points of a 3D mesh are a full tensor.
@@ -97,7 +96,7 @@ class _Found:
             piece = Piece(self._points(file, element), as_indices(codes), sizes, nodes)
             version = tuple(map(int, re.findall(r"\d+", file.root.get("version", ""))))
             if version < (2, 1):
-                _swap_last_edges(piece)
+                pieces.swap_last_edges(piece)
         elif kind == "PolyData":
             lists = {
                 code: self._cells(file, element, name, _count(element, f"NumberOf{name}"))
@@ -204,17 +203,3 @@ def _data(
                 "truncated or damaged"
             )
     return found
-
-
-def _swap_last_edges(piece: Piece) -> None:
-    """Before version 2.1 of the format, Lagrange hexahedra had these two the other way round."""
-    piece.require_consistent()
-    for size in np.unique(piece.sizes[piece.codes == _LAGRANGE_HEXAHEDRON]).tolist():
-        inner = round(size ** (1 / 3)) - 2
-        if (inner + 2) ** 3 == size:
-            starts = piece.starts[(piece.codes == _LAGRANGE_HEXAHEDRON) & (piece.sizes == size)]
-            edge = starts[:, None] + 8 + 10 * inner + np.arange(inner)
-            piece.nodes[edge], piece.nodes[edge + inner] = (
-                piece.nodes[edge + inner],
-                piece.nodes[edge],
-            )

@@ -15,6 +15,8 @@ from .xml_files import as_indices, numbers_in, require_room
 
 _REAL = re.compile(r"[^\d\s-]|\d{19}")
 _JOIN = re.compile(r"JOIN\((\$\d+(,\$\d+)*)\)", re.IGNORECASE)
+# PyLith gives the points and vectors of a plane a third column in this way.
+_ZEROS = ("0*$0", "$0*0")
 _MISCOUNTED = "a data item holds fewer or more values than it declares; it is truncated or damaged"
 
 
@@ -45,7 +47,7 @@ class Items:
             if kind == "hyperslab":
                 values = self._hyperslab(item, depth)
             elif kind == "function":
-                values = self._join(item, depth)
+                values = self._function(item, depth)
             elif kind == "uniform":
                 values = self._stored(item, shape, None)
             else:
@@ -73,12 +75,16 @@ class Items:
         self._spend(source.nbytes)
         return source[_slices(selection, source.shape)]
 
-    def _join(self, item: Element, depth: int) -> Array:
+    def _function(self, item: Element, depth: int) -> Array:
         formula = item.get("Function", "")
-        found = _JOIN.fullmatch("".join(formula.split()))
+        compact, parts = "".join(formula.split()), self._document.children(item, "DataItem")
+        if compact in _ZEROS and parts:
+            source = self._item(parts[0], depth + 1)
+            self._spend(source.nbytes)
+            return np.zeros_like(source)
+        found = _JOIN.fullmatch(compact)
         if not found:
             raise Computed(f"it computes data as {formula!r}; write the values instead")
-        parts = self._document.children(item, "DataItem")
         columns = [
             self._item(parts[int(name[1:])], depth + 1).ravel() for name in found[1].split(",")
         ]
