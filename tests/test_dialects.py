@@ -144,10 +144,10 @@ MED_SQUARE = {"NOE/COO": SQUARE, "MAI/QU4/NOD": [[1, 2, 3, 4]]}
 
 
 @pytest.mark.parametrize(("elements", "nodes"), [("ELEME/", "NOEUD/"), ("", "")])
-@pytest.mark.parametrize("edges", ["MAI", "ARE"])
-def test_med_groups_before_version_3(folder, elements, nodes, edges):
+@pytest.mark.parametrize(("edges", "marks"), [("MAI", "MAI"), ("ARE", "ARE"), ("MAI", "ARE")])
+def test_med_groups_before_version_3(folder, elements, nodes, edges, marks):
     tables = MED_SQUARE | {"MAI/QU4/FAM": [-1], "NOE/FAM": [1, 0, 0, 0]}
-    tables |= {f"{edges}/SE2/NOD": [[1, 2], [2, 3]], f"{edges}/SE2/FAM": [-2, -3]}
+    tables |= {f"{edges}/SE2/NOD": [[1, 2], [2, 3]], f"{marks}/SE2/FAM": [-2, -3]}
     families = {(f"{elements}a", -1): [b"plate\0\xff junk"], (f"{nodes}b", 1): [b"pin"]}
     families |= {(f"{elements}c", -2): [b"bottom", b"rim"], (f"{elements}d", -3): [b"rim"]}
     domain = bf.read_mesh(med(folder / "a.med", {"m": tables}, families))

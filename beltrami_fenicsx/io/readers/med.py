@@ -1,6 +1,6 @@
 """Salome's MED through h5py. meshio lacks its 9- and 27-node cells, and the layout before 3.0."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import h5py
@@ -32,6 +32,7 @@ _AXES = ("NOE/IN1", "NOE/IN2", "NOE/IN3")
 # The centre of a 7-node triangle adds little to its shape, and is dropped.
 _TO_VTK = {"H27": [*range(20), 24, 22, 21, 23, 20, 25, 26], "TR7": list(range(6))}
 
+_Tables = Mapping[str, h5py.Dataset]
 _Members = dict[int, Array]
 """The nodes or elements of each family."""
 
@@ -77,22 +78,27 @@ def _has_cells(mesh: h5py.Group) -> bool:
 
 def _unstructured(step: h5py.Group) -> tuple[RawMesh, list[_Members]]:
     raw, all_members = RawMesh(_coordinates(step["NOE/COO"])), []
-    # Faces and edges may be stored apart from the cells.
-    for kind in ("MAI", "FAC", "ARE"):
-        for code, elements in step.get(kind, {}).items():
-            if kind == "MAI" or "NOD" in elements:
-                for block, families in _blocks(code, elements):
-                    raw.blocks.append(block)
-                    all_members.append(_members(families))
-            elif "FAM" in elements:
-                raw.notices.append(
-                    f"Its {code} faces do not list their nodes, so they are in no group. Save it "
-                    "with nodal connectivity."
-                )
+    tables = {code: dict(elements) for code, elements in step.get("MAI", {}).items()}
+    apart = []
+    # Faces and edges may be stored apart from the cells; in converted files only their families.
+    for code, elements in (*step.get("FAC", {}).items(), *step.get("ARE", {}).items()):
+        if "NOD" in elements:
+            apart.append((code, elements))
+        elif set(elements) == {"FAM"} and code in tables and "FAM" not in tables[code]:
+            tables[code]["FAM"] = elements["FAM"]
+        elif "FAM" in elements:
+            raw.notices.append(
+                f"Its sides of type {code} do not list their nodes, so they are in no group. Save "
+                "it with nodal connectivity."
+            )
+    for code, elements in (*tables.items(), *apart):
+        for block, families in _blocks(code, elements):
+            raw.blocks.append(block)
+            all_members.append(_members(families))
     return raw, all_members
 
 
-def _blocks(code: str, elements: h5py.Group) -> Iterator[tuple[Block, Array]]:
+def _blocks(code: str, elements: _Tables) -> Iterator[tuple[Block, Array]]:
     """The elements of one type, with the family of each."""
     if code not in _SHAPES and code != "POG":
         raise unsupported(_POLYTOPES.get(code, code))
@@ -158,7 +164,7 @@ def _coordinates(dataset: h5py.Dataset) -> Array:
     return points.byteswap() if reverse > as_declared else points
 
 
-def _families(entities: h5py.Group, count: int) -> Array:
+def _families(entities: _Tables, count: int) -> Array:
     if "FAM" not in entities:
         return np.zeros(count, dtype=np.int8)
     if entities["FAM"].shape != (count,):
