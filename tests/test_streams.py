@@ -70,7 +70,7 @@ def strip(counts):
         solver="direct",
         warnings=(),
         _compiler=Compiler(grid),
-        _local_errors=LocalErrors(2 * middle, 3 * middle, middle.astype(int) % 6),
+        _local_errors=LocalErrors(2 * middle, 3 * middle, middle.astype(int) % 6, middle),
     )
 
 

@@ -72,6 +72,8 @@ class Findings:
         """From the error ``caused`` by each cell, of which large neighbours pass on most."""
         degree = stress.function_space.element.basix_element.degree
         singular = singular_cells(body.mesh, self.places)
-        nearby = errors_nearby(body, np.where(singular, 0, caused))
+        caused = np.where(singular, 0, caused)
+        nearby = errors_nearby(body, caused)
         afar = pollution(stress, body, residuals, singular).errors
-        return LocalErrors(np.hypot(nearby, afar), self.faceting.error(body.mesh, degree), singular)
+        of_shape = self.faceting.error(body.mesh, degree)
+        return LocalErrors(np.hypot(nearby, afar), of_shape, singular, caused)

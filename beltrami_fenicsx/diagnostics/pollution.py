@@ -44,7 +44,7 @@ def pollution(stress: fem.Function, body: Body, residuals: Residuals, singular: 
         estimate, indicator = estimate_elsewhere(mesh, residuals, singular)
         return Pollution(_OF_ONE_MATERIAL * estimate**2 * largest_norms(nodal), indicator**2)
     cells, size = connectivity.owned_cells(mesh), stress.ufl_shape[0]
-    weights = body.depths(cells, geometry.cell_centres(mesh)[:, None])[:, 0] / _moduli(body)
+    weights = body.depths(cells, geometry.cell_centres(mesh)[:, None])[:, 0] / body.shear_moduli()
     chi = np.array([material.chi for material in body.materials])[body.regions.of_cell[cells], None]
     traces = nodal @ np.array([i == j for i, j in stored_components(size)])
     energies = (squared_norms(nodal) - (1 - chi) * traces**2).mean(axis=1)
@@ -63,12 +63,7 @@ def errors_nearby(body: Body, caused: Array) -> Array:
     weights = geometry.cell_sizes(body.mesh)[0] ** 2
     errors = worst_patch_rms(body.regions, caused, weights)
     for material, cells in body.parts() if body.regions.count > 1 else ():
-        felt = caused * np.minimum(material.law.shear_modulus / _moduli(body), 1)
+        felt = caused * np.minimum(material.law.shear_modulus / body.shear_moduli(), 1)
         across = worst_patch_rms(Regions.whole(body.mesh), felt, weights)
         errors[cells] = np.maximum(errors, across)[cells]
     return errors
-
-
-def _moduli(body: Body) -> Array:
-    moduli = np.array([material.law.shear_modulus for material in body.materials])
-    return moduli[body.regions.of_cell[connectivity.owned_cells(body.mesh)]]

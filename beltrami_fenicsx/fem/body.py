@@ -68,6 +68,11 @@ class Body:
         moduli = [material.law.shear_modulus for material in self.materials]
         return max(moduli) / min(moduli)
 
+    def shear_moduli(self) -> Array:
+        """That of each owned cell."""
+        moduli = np.array([material.law.shear_modulus for material in self.materials])
+        return moduli[self.regions.of_cell[connectivity.owned_cells(self.mesh)]]
+
     def parts(self) -> list[tuple[Material, Array]]:
         """Each material with its owned cells."""
         return [(material, self.regions.cells(k)) for k, material in enumerate(self.materials)]

@@ -112,6 +112,7 @@ def cell_sizes(mesh: Mesh) -> tuple[Array, Array]:
     return (volumes / rule[1].sum()) ** (1 / mesh.topology.dim), volumes
 
 
+@_remembered
 def cell_centres(mesh: Mesh) -> Array:
     """Where the middle of the reference cell lies in each owned cell."""
     centre = basix.geometry(mesh.basix_cell()).mean(axis=0, keepdims=True)

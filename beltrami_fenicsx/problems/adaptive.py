@@ -14,6 +14,7 @@ from ..diagnostics.pollution import pollution
 from ..diagnostics.residuals import Residuals
 from ..mesh import connectivity, geometry
 from ..results.hot_spots import Hill
+from ..results.local_errors import fading
 from ..results.solution import Solution
 from ..runtime.memory import TooLargeError
 from ..runtime.parallel import Array, max_over_ranks, sum_over_ranks
@@ -203,12 +204,14 @@ def _cells_to_refine(step: Step, survey: Survey, hills: list[Hill], goal: Goal) 
         step.solution.stress, step.solution._body, step.residuals, step.caused
     ).discretisation
     hot = relief.cells[on_hills & (relief.heights + errors[relief.cells] > top + allowed)]
+    hot = np.union1d(hot, np.concatenate([hill.summit for hill in hills]))
 
-    # An error is in equilibrium with itself, so it fades faster than the stress of a force.
     centres, sizes = geometry.cell_centres(mesh), geometry.error_sizes(mesh)
     distances, _ = KDTree(np.concatenate(mesh.comm.allgather(centres[hot]))).query(centres)
-    sizes = sizes * blindness(step.solution._body)
-    reach = (sizes / np.maximum(distances, sizes)) ** (dim + 1)
+    # Close by, an error is felt whole. Further out it fades as it does in a hot spot's error.
+    widened = sizes * blindness(step.solution._body)
+    reach = (widened / np.maximum(distances, widened)) ** (dim + 1)
+    reach = np.maximum(reach, fading(sizes, distances, dim))
     reach[connectivity.cells_touching(mesh, dim, hot)] = 1
     typical = np.median(np.concatenate(mesh.comm.allgather(errors[hot])))
     marked = step.caused * reach > max(allowed, _LEFT_BY_A_STEP * typical)

@@ -11,7 +11,7 @@ from ..mesh import connectivity, geometry
 from ..mesh.bodies import linked_sets
 from ..mesh.domain import Group
 from ..runtime.parallel import Array, max_over_ranks, on_any_rank, sum_over_ranks
-from .local_errors import LocalErrors, Singularity
+from .local_errors import LocalErrors, Singularity, felt_at
 from .quantities import require_meaningful
 from .state import StressState, stress_in_cells
 
@@ -79,7 +79,7 @@ class Relief:
         """``function`` takes the stress in the axes of the quantity ``name``."""
         require_meaningful(name, state._body.revolved)
         mesh, dim, cell = state.mesh, state.mesh.topology.dim, state.mesh.basix_cell()
-        self.mesh = mesh
+        self.mesh, self._body = mesh, state._body
         self._space, element = state.stress.function_space, state.stress.function_space.element
         closure = element.basix_element.entity_closure_dofs
         if group is None or dim in group:
@@ -179,7 +179,8 @@ class Relief:
         rows = rows[errors.singular[self.cells[rows]] == Singularity.NONE]
         cells = self.cells[rows]
         excess = errors.discretisation[cells] - (height - self.heights[rows])
-        local = excess.max(initial=0), errors.geometry[self.cells[row]].sum()
+        felt = felt_at(self._body, errors, peak.point, self.cells[row])
+        local = excess.max(initial=felt), errors.geometry[self.cells[row]].sum()
         largest = np.max(comm.allgather(local), axis=0)
         size, shape = (float(part / height) if height else 0.0 for part in largest)
         error = np.inf if cause else float(np.hypot(size, shape))
