@@ -81,7 +81,7 @@ def test_gmsh_cells_share_a_tag_with_facets(folder, dim, version, binary):
     assert squares(domain) == {"pad": RIGHT, "steel": LEFT, 1: LEFT, 2: RIGHT}
     assert set(domain.groups[1]) == {dim - 1} and set(domain.groups[2]) == {dim}
     assert domain.boundary_names == ["wall", 1] and list(domain._shadowed_cells) == [1]
-    assert not domain._revolved and domain._sections == []
+    assert not domain._declared.revolved and domain._declared.materials is None
 
 
 @pytest.mark.parametrize("name", ["a.inp", "a.med"])
@@ -269,17 +269,17 @@ def test_abaqus_sections(folder):
         domain = bf.read_mesh(path)
     sets = {"All": BOTH, "_PickedSet2": LEFT, "_PickedSet3": RIGHT}
     assert squares(domain) == {**sets, "Steel": LEFT, "Pad": RIGHT}
-    assert domain._sections == [
+    assert domain._declared.materials == (
         "The mesh file assigns 2 materials, to the groups 'Steel' and 'Pad'"
-    ]
+    )
     path = written(folder / "b.inp", in_part(PICKED))
-    assert domain._sections[0] in info(path) and "axisymmetric" not in info(path)
+    assert domain._declared.materials in info(path) and "axisymmetric" not in info(path)
 
 
 def test_a_material_does_not_take_the_name_of_a_set(folder):
     domain = bf.read_mesh(written(folder / "a.inp", in_part(PICKED.replace("Steel", "ALL"))))
     assert squares(domain)["All"] == BOTH and "ALL" not in domain.groups
-    assert domain._sections[0].endswith("'_PickedSet2' and 'Pad'")
+    assert domain._declared.materials.endswith("'_PickedSet2' and 'Pad'")
 
 
 def test_the_assembly_reuses_the_name_of_a_set(folder):
@@ -305,20 +305,40 @@ def sections(first, second, kind="SOLID"):
     )
 
 
+def test_a_total_load_warns_if_the_thickness_of_the_file_is_lost(folder):
+    path = blocks(folder, PLATE, extra=sections(0.005, "5e-3"))
+    assert "the thickness 0.005" in info(path)
+
+    def stress(material, load):
+        left, right = bf.within(x=(0, 0)), bf.within(x=(2, 2))
+        boundaries = {left: bf.Symmetry(), right: load}
+        return bf.LoadProblem(bf.read_mesh(path), material, boundaries=boundaries).solve().peak()[0]
+
+    with pytest.warns(bf.StressWarning, match="Give the material thickness=0.005"):
+        stress(bf.PlaneStress(0.3), bf.Force((1, 0)))
+    with pytest.warns(bf.StressWarning, match="thickness 0.005.*for a unit length"):
+        stress(bf.PlaneStrain(0.3), bf.Force((1, 0)))
+    assert stress(bf.PlaneStress(0.3, thickness=0.005), bf.Force((1, 0))) == pytest.approx(200)
+    assert stress(bf.PlaneStress(0.3), bf.Traction((200, 0))) == pytest.approx(200)
+
+
 def test_several_thicknesses(folder):
     for extra in (sections(2, 3), sections(",", 3), sections("2, 5", "3, 5", "SHELL")):
         with pytest.warns(bf.MeshWarning, match="2 thicknesses.*to 3, to the groups 'A' and 'B'"):
-            assert bf.read_mesh(blocks(folder, PLATE, extra=extra))._sections == []
+            assert bf.read_mesh(blocks(folder, PLATE, extra=extra))._declared.materials is None
     with pytest.warns(bf.MeshWarning, match="nodes have 2 thicknesses, from 2 to 3"):
         bf.read_mesh(blocks(folder, PLATE, extra="*NODAL THICKNESS\n1, 2.\n2, 3.\n"))
     truss = "*ELEMENT, TYPE=T2D2, ELSET=T\n9, 1, 2\n*SOLID SECTION, ELSET=T, MATERIAL=Wire\n7.\n"
     for extra in (sections("2.", "0.2D1"), sections("", 1)):
-        assert bf.read_mesh(blocks(folder, PLATE, extra=extra))._sections == []
+        assert bf.read_mesh(blocks(folder, PLATE, extra=extra))._declared.materials is None
     with pytest.warns(bf.MeshWarning, match="T2D2 were left out") as caught:
-        assert bf.read_mesh(blocks(folder, PLATE, extra=sections(2, 2) + truss))._sections == []
+        assert (
+            bf.read_mesh(blocks(folder, PLATE, extra=sections(2, 2) + truss))._declared.materials
+            is None
+        )
     assert len(caught) == 1
     block = (0, 0, 0), (2, 1, 1), (2, 1, 1)
-    assert bf.read_mesh(blocks(folder, block, extra=sections(2, 3)))._sections == []
+    assert bf.read_mesh(blocks(folder, block, extra=sections(2, 3)))._declared.materials is None
 
 
 @pytest.mark.parametrize("element", ["CAX4", "cax4r", "CAX4RHT", "CAX4I", "CAX4P", "DCAX4E"])
@@ -326,9 +346,11 @@ def test_several_thicknesses(folder):
 def test_axisymmetric_elements(folder, element):
     path = written(folder / "a.inp", in_part(THICKER).replace("CPS4R", element))
     domain = bf.read_mesh(path)
-    assert domain._revolved and centres(domain, "Right end") == [[2, 0.5]]
-    assert len(domain._sections) == 1 and "materials" in domain._sections[0]
-    assert bf.mapped(domain, lambda x: 2 * x[:2])._revolved and "axisymmetric" in info(path)
+    assert domain._declared.revolved and centres(domain, "Right end") == [[2, 0.5]]
+    assert "materials" in domain._declared.materials
+    assert bf.mapped(domain, lambda x: 2 * x[:2])._declared.revolved and "axisymmetric" in info(
+        path
+    )
 
 
 @pytest.mark.parametrize(("cell_type", "element"), [("quad8", "CAX8RH"), ("triangle6", "CAX6M")])
@@ -358,7 +380,7 @@ def test_axisymmetric_notices(folder, first, other, notice):
     deck = f"{nodes}*ELEMENT, TYPE={first}\n1, 1, 2, 3\n*ELEMENT, TYPE={other}\n"
     with pytest.warns(bf.MeshWarning, match=notice) as caught:
         domain = bf.read_mesh(written(folder / "a.inp", deck))
-    assert len(caught) == 1 and domain._revolved and "face 1" in domain.boundary_names
+    assert len(caught) == 1 and domain._declared.revolved and "face 1" in domain.boundary_names
 
 
 def test_axisymmetric_shells_alone_are_refused(folder):

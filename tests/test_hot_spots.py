@@ -258,3 +258,18 @@ def test_a_warning_about_the_markers_stays_with_the_solution():
         problem = bf.LoadProblem(unit(2, 16), PLATE, boundaries=HALF_SPACE | {top: PULL})
     with warnings.catch_warnings(action="ignore"):
         assert "cuts through facets" in problem.solve().warnings[0]
+
+
+@pytest.mark.parametrize(("quantity", "sign"), [("max_principal", 1), ("min_principal", -1)])
+def test_a_principal_stress_has_its_hot_spots_where_it_has_the_sign_sought(quantity, sign):
+    def bent(x):
+        return sign * (2 * x[1] - 1.5)
+
+    # Plane strain with ν = ½ has σzz between the other two.
+    material = bf.PlaneStrain(0.5)
+    boundaries = {(1, 2): bf.Pressure(lambda x: -bent(x)), (3, 4): bf.Pressure(2 * sign)}
+    solution = bf.LoadProblem(unit(2, 4), material, boundaries=boundaries).solve(quantity=quantity)
+    assert solution.peak(quantity).value == pytest.approx(-1.5 * sign)
+    (spot,) = solution.hot_spots(quantity)
+    assert spot.value == pytest.approx(0.5 * sign) and spot.point[1] == pytest.approx(1)
+    assert solution.hot_spots(quantity, on="ymin")[0].value == pytest.approx(-1.5 * sign)

@@ -76,7 +76,7 @@ def test_separate_bodies_are_each_balanced_and_reported():
         solution = bf.LoadProblem(halves, PLATE, boundaries={everywhere: bf.Pressure(3)}).solve()
     assert solution.error(-3 * np.eye(2)) < 1e-9
     ends = {(lambda x: np.isclose(x[0] % 1, 0)): PULL}
-    with pytest.raises(ValueError, match=r"body that holds.*out of balance"):
+    with pytest.raises(ValueError, match=r"body that holds.*out of balance.*2 separate bodies"):
         bf.LoadProblem(halves, PLATE, boundaries=ends).solve()
     left = lambda x: x[0] < 0.3  # noqa: E731
     with pytest.raises(ValueError, match="separate bodies"):

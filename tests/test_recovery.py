@@ -124,6 +124,7 @@ def test_refused():
         ((u, bf.PlaneStress(0.3)), {}, "no E"),
         ((u, bf.PlaneStrain(0.5, 1)), {}, "does not determine the stress"),
         ((u, PLATE), {"domain": unit(2, 1)}, "another mesh"),
+        ((u, {"steel": PLATE}), {}, "'steel' is unknown to the mesh of u_h. Give domain="),
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             bf.recover_stress(*arguments, **options)

@@ -414,3 +414,20 @@ def test_a_load_that_partly_lies_on_a_support_warns():
     boundaries = {("xmin", "ymin"): MIRROR, (1, 2, 3, 4): bf.Pressure(1)}
     with pytest.warns(bf.StressWarning, match="50% of the load goes straight into the support"):
         solved(unit(2, 2), STEEL, boundaries)
+
+
+def test_a_hot_place_between_the_nodes_warns():
+    def heated(width):
+        return bf.LoadProblem(
+            unit(2, 16),
+            bf.PlaneStress(0.3, 1, 1),
+            boundaries={(1, 2): bf.Pressure(-1000)},
+            temperature=lambda x: (
+                300 + np.exp(-((x[0] - 0.53) ** 2 + (x[1] - 0.53) ** 2) / width**2)
+            ),
+            reference_temperature=300,
+        ).solve()
+
+    assert heated(0.1).warnings == ()
+    with pytest.warns(bf.StressWarning, match=r"temperature varies too quickly.*near \(0.53"):
+        heated(0.004)

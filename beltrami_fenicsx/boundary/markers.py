@@ -135,8 +135,7 @@ def refined_domain(
     """
     groups = {label: refinement.group(group) for label, group in domain.groups.items()}
     fine = Domain(refinement.fine, groups)
-    fine._faces_from, fine._revolved = domain._faces_from, domain._revolved
-    fine._sections = domain._sections
+    fine._faces_from, fine._declared = domain._faces_from, domain._declared
     fine._shadowed_cells = {
         label: refinement.group({domain.dim: cells})[domain.dim]
         for label, cells in domain._shadowed_cells.items()
@@ -235,6 +234,8 @@ def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
     }
     if not usable:
         reason = "Check its coordinates; all vertices of a facet must satisfy a predicate."
+        if not found and not callable(marker):
+            reason = "Its nodes or elements are on no face of the cells; check the mesh file."
         if found:
             kind = "cells" if domain.dim in found else "edges or points, where only supports act"
             names = [n for n in domain.boundary_names if facet_dim in domain.groups[n]]

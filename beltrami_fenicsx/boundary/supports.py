@@ -196,5 +196,10 @@ def require_balance(
                 f"{format_point(net[dim:] * geometry.diameter(mesh))}."
             )
         if excess > _TOLERABLE * gross:
-            raise ValueError(f"{message} Balance the loads, or add a support.")
+            apart = (
+                f" The mesh has {len(bodies)} separate bodies. If they should be one, fuse or "
+                "fragment them before meshing, so that they share their nodes."
+            )
+            cure = "Balance the loads, or add a support." + apart * (len(bodies) > 1)
+            raise ValueError(f"{message} {cure}")
         notes.append(f"{message} This small excess was spread over the body.")

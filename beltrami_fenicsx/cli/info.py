@@ -33,7 +33,7 @@ def info(path: Path, picture: Path | None = None) -> str:
 
 
 def _description(domain: Domain) -> list[str]:
-    mesh, dim = domain.mesh, domain.dim
+    mesh, dim, declared = domain.mesh, domain.dim, domain._declared
     order, bodies = geometry.coordinate_element(mesh).degree, body_count(mesh)
     lower, upper = map(format_point, geometry.bounding_box(mesh))
     cells, facets = mesh.topology.index_map(dim).size_global, connectivity.boundary_facets(mesh)
@@ -41,7 +41,12 @@ def _description(domain: Domain) -> list[str]:
         f"{cells} {mesh.topology.cell_name()} cells of order {order}"
         + f", in {bodies} separate bodies" * (bodies > 1),
         f"{dim}D, from {lower} to {upper}",
-        *["Its elements are axisymmetric: x is the radius and y the axis"] * domain._revolved,
+        *["Its elements are axisymmetric: x is the radius and y the axis"] * declared.revolved,
+        *(
+            [f"Its sections have the thickness {declared.thickness:g}"]
+            if declared.thickness
+            else []
+        ),
         f"{mesh.comm.allreduce(len(facets))} boundary facets",
         f"Boundaries ({domain._faces_from}, as the file names none):"
         if domain._faces_from
@@ -54,7 +59,7 @@ def _description(domain: Domain) -> list[str]:
     for label, members in regions.items():
         owned = np.count_nonzero(members < mesh.topology.index_map(dim).size_local)
         lines.append(f"  {label}: {_counted(mesh.comm.allreduce(int(owned)), 'cell')}")
-    return lines + domain._sections
+    return lines + ([declared.materials] if declared.materials else [])
 
 
 class _Boundary:

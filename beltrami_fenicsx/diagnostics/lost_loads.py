@@ -5,11 +5,14 @@ from functools import partial
 
 import basix
 import numpy as np
+from dolfinx import fem
 
 from ..boundary.load_boundary import Sampled
+from ..fem import spaces
 from ..fem.fields import Field
+from ..fem.temperature import is_by_cell
 from ..mesh import connectivity, geometry
-from ..runtime.parallel import Array, sum_over_ranks
+from ..runtime.parallel import Array, max_over_ranks, sum_over_ranks
 
 # The share of a load that may go astray without a word.
 _NEGLIGIBLE = 0.01
@@ -18,6 +21,8 @@ _NEGLIGIBLE = 0.01
 _BUDGET, _MOST, _FOR_UFL = 400_000, 4096, 256
 # Basix takes long to find Gauss points beyond this degree.
 _HIGHEST = 511
+# The share of the largest rise in temperature that may be missed between the nodes.
+_MISSED_HEAT = 0.25
 
 
 def absorbed_warnings(terms: list[Sampled]) -> list[str]:
@@ -69,17 +74,46 @@ def unresolved_warnings(terms: list[Sampled], body_force: Field, degree: int) ->
     return messages
 
 
+def temperature_warnings(given: Field, function: fem.Function, reference: float) -> list[str]:
+    """A temperature with features that its ``function``, the rise over ``reference``, misses."""
+    mesh, shape = given.mesh, given.mesh.basix_cell()
+    cells = connectivity.owned_cells(mesh)
+    close = _close_rule(
+        given, shape, len(cells), 2 * function.function_space.element.space_dimension
+    )
+    if not given.may_hide_detail or is_by_cell(given.expression) or close is None:
+        return []
+    exact = given.sampler(close[0])(cells).reshape(len(cells), len(close[0])) - reference
+    missed = np.abs(exact - spaces.sample(function, close[0], cells)[..., 0]).max(axis=1)
+    worst, size = (max_over_ranks(mesh.comm, np.abs(v)) for v in (missed, exact))
+    if worst <= _MISSED_HEAT * size:
+        return []
+    place = geometry.format_any_entity(mesh, mesh.topology.dim, np.flatnonzero(missed == worst))
+    return [
+        f"{given.name} varies too quickly for the mesh, which misses it by {worst:.3g} near "
+        f"{place}. The stress there may be far too low; refine the mesh there."
+    ]
+
+
+def _close_rule(
+    field: Field, shape: basix.CellType, entities: int, fewest: int
+) -> tuple[Array, Array] | None:
+    """Gauss's rule with as many points as there is room for; None if below the ``fewest``."""
+    affordable = min(_BUDGET // int(sum_over_ranks(field.comm, entities)), _MOST)
+    count = affordable if field.expression is None else _FOR_UFL
+    if affordable < max(count, fewest):
+        return None
+    finer = 2 * int(count ** (1 / (len(basix.topology(shape)) - 1)) + 1e-9) - 1
+    return basix.make_quadrature(shape, min(finer, _HIGHEST), basix.QuadratureType.gauss_jacobi)
+
+
 def _compare(
     field: Field, shape: basix.CellType, degree: int, sizes: Array, sample: Callable[[Array], Array]
 ) -> list[str]:
-    usual, dim = basix.make_quadrature(shape, degree), len(basix.topology(shape)) - 1
-    affordable = min(_BUDGET // int(sum_over_ranks(field.comm, len(sizes))), _MOST)
-    count = affordable if field.expression is None else _FOR_UFL
-    if affordable < max(count, 2 * len(usual[1])):
+    usual = basix.make_quadrature(shape, degree)
+    close = _close_rule(field, shape, len(sizes), 2 * len(usual[1]))
+    if close is None:
         return []
-    # Gauss's rule with as many points as there is room for.
-    finer = 2 * int(count ** (1 / dim) + 1e-9) - 1
-    close = basix.make_quadrature(shape, min(finer, _HIGHEST), basix.QuadratureType.gauss_jacobi)
     totals, gross = [], 0.0
     for points, weights in (usual, close):
         values = sample(points).reshape(len(sizes), len(weights), int(np.prod(field.shape)))

@@ -5,7 +5,9 @@ import numpy as np
 from ..boundary.axis import axis_facets
 from ..boundary.holders import Support
 from ..boundary.load_boundary import LoadBoundary
+from ..boundary.totals import Total
 from ..fem.body import Body
+from ..forms import PlaneStress
 from ..forms.anisotropy import is_unchanged_by
 from ..mesh.domain import Domain
 from ..runtime.parallel import on_any_rank
@@ -14,17 +16,37 @@ from ..runtime.parallel import on_any_rank
 def model_warnings(domain: Domain, body: Body, boundary: LoadBoundary, heated: bool) -> list[str]:
     """All of them."""
     messages = _false_mirrors(body, boundary, heated)
-    if domain._revolved and not body.revolved:
+    declared = domain._declared
+    if declared.revolved and not body.revolved:
         messages.append(
             "The mesh file has axisymmetric elements, but it is solved as a plane body. Use "
             "Axisymmetric."
         )
-    if body.given is body.materials[0]:
-        messages += [
-            f"{fact}, but the whole body is solved as one. Give each group its own material."
-            for fact in domain._sections
-        ]
-    return messages + (_held_axis(boundary) if body.revolved else [])
+    if declared.materials and body.given is body.materials[0]:
+        messages.append(
+            f"{declared.materials}, but the whole body is solved as one. Give each group its own "
+            "material."
+        )
+    if body.revolved:
+        return messages + _held_axis(boundary)
+    return messages + _lost_thickness(declared.thickness, body, boundary)
+
+
+def _lost_thickness(thickness: float | None, body: Body, boundary: LoadBoundary) -> list[str]:
+    """Only the stress of a total load depends on the thickness."""
+    totals = [term for term in boundary.terms if isinstance(term, Total)]
+    given = any(getattr(material, "thickness", None) is not None for material in body.materials)
+    if thickness in (None, 1) or given or not totals:
+        return []
+    cure = (
+        f"Give the material thickness={thickness:g}."
+        if isinstance(body.materials[0], PlaneStress)
+        else "In plane strain, give the load for a unit length."
+    )
+    return [
+        f"The mesh file gives the thickness {thickness:g}, which is not used: the total load on "
+        f"{totals[0].part.label} acts on a thickness of 1. {cure}"
+    ]
 
 
 def _false_mirrors(body: Body, boundary: LoadBoundary, heated: bool) -> list[str]:

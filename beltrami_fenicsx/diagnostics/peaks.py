@@ -25,7 +25,10 @@ _RIVAL = 0.5
 # A hot spot below this share of the root-mean-square stress is zero.
 _ZERO = 1e-3
 _CAUSES = {
-    Singularity.CORNER: ("a sharp inner corner", "round the corner as the real part is"),
+    Singularity.CORNER: (
+        "a sharp inner corner",
+        "round the corner as the real part is, with three or more cells across the fillet",
+    ),
     Singularity.HINGE: (
         "a hinge, where cells share only a node or an edge",
         "join the parts over a face, with a conforming mesh, or separate them",
@@ -123,7 +126,10 @@ def resolution_warnings(survey: Survey, goal: Goal, can_refine: bool) -> list[st
         if survey.overshoot(hill, hill.spot.error) > goal.tolerance:
             cure = "Solve with tolerance=0.01, or refine the mesh there."
             if not can_refine:
-                cure = "Solve for the displacement on a finer mesh, or with a higher degree."
+                cure = (
+                    "Solve for the displacement on a finer mesh, or with a higher degree. Only the "
+                    "latter helps linear cells that lock, as they do near ν = ½."
+                )
             if hill.geometry > _FACETED:
                 cure = (
                     _faceted(survey, hill)
@@ -152,14 +158,14 @@ def tolerance_warnings(
 ) -> list[str]:
     """Why a tolerance was not reached: the ``limit`` of the refinement, or a faceted boundary."""
     missed = f"The tolerance of {format_percent(goal.tolerance)} was not reached. The hot spot of"
-    if open_hills:
+    if open_hills and limit:
         return [
             f"{missed} {goal} is {describe(open_hills[0])} at the limit of {limit}. Start from a "
             "mesh that is finer there, or allow a larger tolerance."
         ]
     return [
         f"{missed} {goal} is {describe(hill)}. {_faceted(survey, hill)}."
-        for hill in survey.regular[:1]
+        for hill in (open_hills or survey.regular)[:1]
         if hill.spot.error > goal.tolerance
     ]
 

@@ -8,6 +8,7 @@ from dolfinx.mesh import Mesh, MeshTags
 
 from ..runtime.parallel import Array
 from .connectivity import split_by
+from .declared import Declared
 from .faces import faces_by_angle
 from .lifetime import free_safely
 from .validity import require_untangled
@@ -69,10 +70,7 @@ class Domain:
         self._node_sets: set[Label] = set()
         # The local cells of the labels under which `groups` holds a boundary.
         self._shadowed_cells: dict[Label, Array] = {}
-        # Whether the file's elements are axisymmetric.
-        self._revolved = False
-        # What the file says about several materials or thicknesses, each without a full stop.
-        self._sections: list[str] = []
+        self._declared = Declared()
         # Where the faces come from, if the mesh names none.
         self._faces_from = ""
         if not self.boundary_names:

@@ -89,7 +89,7 @@ def mapped(
     bent = Domain(mesh, dict(zip(renamed, domain.groups.values(), strict=True)))
     bent._node_sets = {names.get(label, label) for label in domain._node_sets}
     bent._faces_from = domain._faces_from
-    bent._revolved, bent._sections = domain._revolved, list(domain._sections)
+    bent._declared = domain._declared
     for label, cells in domain._shadowed_cells.items():
         if label in bent.groups:
             bent._shadowed_cells[label] = cells

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import basix
 import numpy as np
 from dolfinx.mesh import Mesh
 
@@ -13,6 +12,7 @@ from ..diagnostics.peaks import Goal, Survey, describe, singular_warnings, toler
 from ..diagnostics.pollution import pollution
 from ..diagnostics.residuals import Residuals
 from ..mesh import connectivity, geometry
+from ..mesh.details import finest_details
 from ..results.hot_spots import Hill
 from ..results.local_errors import fading
 from ..results.solution import Solution
@@ -29,8 +29,11 @@ _MARGIN = 0.6
 _BESIDE_FACETING = 0.7
 # Three halvings cut a regular error tenfold or more. One that keeps this share is singular.
 _PATIENCE, _STALLED = 3, 0.7
-# A notch looks singular to cells over this many times the size of the facets that draw it.
-_BLIND = 2.0
+# A notch looks singular to cells over this many times the size of the facets that draw it, and a
+# ligament to cells over this share of its width.
+_BLIND, _BLIND_IN_A_LIGAMENT = 2.0, 0.25
+# An error that stalls is that of a kink if the error of shape is this share of it.
+_KINKED = 0.5
 # The slowest convergence that is extrapolated: each change in the peak is this share of the last.
 _SLOWEST = 0.9
 # A step leaves about this share of the error, so cells with less can wait for the next.
@@ -77,7 +80,8 @@ def converge(step: Step, goal: Goal) -> tuple[Step, list[str]]:
             step = _extrapolated(step, survey.regular[0], peaks)
             survey, open_hills = _examine(step, goal)
         chased += [_sighting(step, hill) for hill in open_hills[:1]]
-        if open_hills and _diverges(chased, first_mesh):
+        at_kink = bool(open_hills) and _stalls_at_kink(chased, open_hills[0])
+        if open_hills and not at_kink and _diverges(chased, first_mesh):
             findings = step.findings.with_unexplained(
                 step.solution.domain.dim, open_hills[0].summit
             )
@@ -85,8 +89,8 @@ def converge(step: Step, goal: Goal) -> tuple[Step, list[str]]:
             survey, open_hills = _examine(step, goal)
         found = describe(survey.regular[0]) if survey.regular else "has no regular hot spot"
         report_progress(comm, f"step {number}, {step.solution.unknowns:,} unknowns: {goal} {found}")
-        limit = _limit(step.solution, number, first_unknowns, local)
-        if not open_hills or limit:
+        limit = None if at_kink else _limit(step.solution, number, first_unknowns, local)
+        if not open_hills or limit or at_kink:
             break
         cells = _cells_to_refine(step, survey, open_hills, goal) if local else None
         try:
@@ -108,25 +112,27 @@ def _examine(step: Step, goal: Goal) -> tuple[Survey, list[Hill]]:
     ]
 
 
+def _stalls(chased: list[_Sighting], steps: int, shrinking: float) -> bool:
+    """Whether some ``steps`` made the cells of one place smaller, but not its error."""
+    if len(chased) <= steps:
+        return False
+    then, now = chased[-1 - steps], chased[-1]
+    same_place = np.linalg.norm(now.point - then.point) < 2 * then.cell_size
+    finer = now.cell_size < shrinking * then.cell_size
+    return bool(same_place and finer and now.error > _STALLED * then.error)
+
+
+def _stalls_at_kink(chased: list[_Sighting], hill: Hill) -> bool:
+    """Whether refining now only feeds the weak singularity between two facets of a curve."""
+    return hill.geometry > _KINKED * hill.discretisation and _stalls(chased, 1, _STALLED)
+
+
 def _diverges(chased: list[_Sighting], first_mesh: Mesh) -> bool:
     """Whether refining one place has not helped, as at a jump that lies inside a facet."""
-    if len(chased) <= _PATIENCE:
+    if not _stalls(chased, _PATIENCE, 1 / _PATIENCE):
         return False
-    then, now = chased[-1 - _PATIENCE], chased[-1]
-    same_place = np.linalg.norm(now.point - then.point) < 2 * then.cell_size
-    finer = now.cell_size < then.cell_size / _PATIENCE
-    stalled = same_place and finer and now.error > _STALLED * then.error
-    return bool(stalled and then.cell_size < _BLIND * _finest_detail(first_mesh, now.point))
-
-
-def _finest_detail(mesh: Mesh, point: Array) -> float:
-    """The size of the boundary's facets near a point; each counts as larger by its distance."""
-    shape = connectivity.facet_shape(mesh.basix_cell())
-    facets = connectivity.boundary_facets(mesh)
-    corners, _ = geometry.facet_frames(mesh, facets, basix.geometry(shape))
-    sizes = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3).max(axis=(1, 2))
-    distances = np.linalg.norm(corners - point, axis=2).min(axis=1)
-    return float(min(mesh.comm.allgather((sizes + distances).min(initial=np.inf))))
+    facet_size, width = finest_details(first_mesh, chased[-1].point)
+    return chased[-1 - _PATIENCE].cell_size < min(_BLIND * facet_size, _BLIND_IN_A_LIGAMENT * width)
 
 
 def _extrapolated(step: Step, top: Hill, peaks: list[float]) -> Step:

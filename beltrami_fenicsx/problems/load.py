@@ -12,11 +12,12 @@ from ..boundary.load_boundary import LoadBoundary
 from ..diagnostics.accuracy import accuracy_warnings
 from ..diagnostics.consistency import source_warnings
 from ..diagnostics.determinacy import free_rotations, require_determinate, require_plain_material
-from ..diagnostics.lost_loads import unloaded_warnings
+from ..diagnostics.lost_loads import temperature_warnings, unloaded_warnings
 from ..diagnostics.modelling import model_warnings
 from ..diagnostics.peaks import Goal
 from ..diagnostics.residuals import round_off_norm
 from ..fem.body import Body, Materials, each_material
+from ..fem.constants import present_value
 from ..fem.fields import FieldLike
 from ..forms.laws import Scalar
 from ..runtime.parallel import on_any_rank, raising_on_all_ranks
@@ -146,6 +147,9 @@ class LoadProblem(Problem):
         notes, heated = self._warnings, temperature is not None
         fields = [field for term in self._boundary.terms for field in term.fields]
         notes += source_warnings(fields, body, heated)
+        if self._temperature is not None and temperature is not None:
+            reference = present_value(self._reference_temperature)
+            notes += temperature_warnings(self._temperature, temperature, reference)
         notes += model_warnings(self.domain, body, self._boundary, heated)
         statics = Statics.of(body, self._boundary, self._body_force, self.degree, notes)
         if statics.springs is not None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
 
 from ..boundary.load_boundary import LoadBoundary
-from ..boundary.markers import Part
+from ..boundary.markers import Key, Part, flattened
 from ..boundary.terms import Cut, LoadTerm
 from ..diagnostics.accuracy import accuracy_warnings
 from ..diagnostics.peaks import Goal
@@ -76,6 +77,8 @@ def recover_stress(
     if not isinstance(u_h, fem.Function):
         raise TypeError(f"u_h must be a displacement as a fem.Function, not {type(u_h).__name__}.")
     mesh = u_h.function_space.mesh
+    if domain is None and isinstance(material, Mapping):
+        _require_no_labels(material)
     domain = as_domain(mesh if domain is None else domain)
     with raising_on_all_ranks(mesh.comm):
         _require_displacement(u_h, domain)
@@ -84,6 +87,15 @@ def recover_stress(
     problem = _Recovery(domain, material, {}, degree, *fields, "auto", None, jit_options)
     problem.displacement = u_h
     return problem.solve()
+
+
+def _require_no_labels(materials: Mapping[Key, object]) -> None:
+    for marker in chain.from_iterable(map(flattened, materials)):
+        if isinstance(marker, str | int):
+            raise ValueError(
+                f"The group {marker!r} is unknown to the mesh of u_h. Give domain=, as read_mesh "
+                "or Domain.from_tags made it."
+            )
 
 
 def _require_displacement(u_h: fem.Function, domain: Domain) -> None:

@@ -12,7 +12,7 @@ from ..mesh.bodies import linked_sets
 from ..mesh.domain import Group
 from ..runtime.parallel import Array, max_over_ranks, on_any_rank, sum_over_ranks
 from .local_errors import LocalErrors, Singularity, felt_at
-from .quantities import require_meaningful
+from .quantities import SOUGHT_SIGNS, quantity, require_meaningful
 from .state import StressState, stress_in_cells
 
 # Two maxima are distinct if every path between them dips this far below the lower one. Less would
@@ -21,6 +21,8 @@ _PROMINENCE = 0.1
 # The search ends at this share of the peak.
 _LOWEST = 0.01
 _ROUND_OFF = 1e-13
+# A principal stress of one sign is only a ripple below this share of its magnitude.
+_RIPPLE = 0.05
 
 
 class Peak(NamedTuple):
@@ -107,6 +109,20 @@ class Relief:
                 self._values[rows] = values[np.arange(len(rows)), highest]
                 self._nodal[rows], self._tops[rows] = np.abs(values[:, at_nodes]), lattice[highest]
         self.heights = np.abs(self._values)
+
+    @classmethod
+    def for_hot_spots(cls, state: StressState, name: str, group: Group | None) -> "Relief":
+        """Of a named quantity; a principal stress counts only with the sign that is sought in it.
+
+        Otherwise the compression under a load would hide the tension that starts a crack.
+        """
+        function, sign = quantity(name, 3, scalar=True), SOUGHT_SIGNS.get(name, 0)
+        whole = cls(state, function, group, name)
+        ripple = _RIPPLE * max_over_ranks(state.mesh.comm, whole.heights)
+        if not on_any_rank(state.mesh.comm, (sign * whole._values < -ripple).any()):
+            return whole
+        sought = cls(state, lambda full: sign * np.maximum(sign * function(full), 0), group, name)
+        return sought if abs(sought.peak().value) > ripple else whole
 
     def peak(self) -> Peak:
         """The highest point."""

@@ -35,7 +35,7 @@ def leading_spots(
 ) -> LeadingSpots:
     """The ``count`` highest hot spots, and the one to read even if it is not among them."""
     function = quantities.quantity(name, 3, scalar=True)
-    relief, noise = Relief(state, function, group, name), _NOISE * _largest_stress(state)
+    relief, noise = Relief.for_hot_spots(state, name, group), _NOISE * _largest_stress(state)
     hills = relief.hills(errors)
     top = next(hills).spot
     spots, to_read = [top], None if top.singular else top

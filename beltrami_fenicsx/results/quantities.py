@@ -57,6 +57,10 @@ SCALARS: dict[str, Callable[[Array], Array]] = {
 }
 
 
+SOUGHT_SIGNS = {"max_principal": 1, "min_principal": -1}
+"""The quantities whose hot spots are wanted in tension, or in compression."""
+
+
 def quantity(name: str, dim: int, *, scalar: bool = False) -> Callable[[Array], Array]:
     """The function that takes 3 × 3 stresses to the quantity called ``name``."""
     known = dict(SCALARS)

@@ -22,7 +22,7 @@ from ..fem.fields import FieldLike
 from ..fem.probes import values_at
 from ..io import storage
 from ..mesh import connectivity
-from ..mesh.domain import Domain
+from ..mesh.domain import Domain, Group
 from ..runtime.compiler import Compiler
 from ..runtime.files import PathLike
 from ..runtime.parallel import Array, raising_on_all_ranks
@@ -223,12 +223,15 @@ class Solution(StressState):
             quantity: A scalar, as in `at`.
             on: A boundary key or a group of cells to search; by default the whole body.
         """
-        return relief_of(self, quantity, on).peak()
+        function = quantities.quantity(quantity, 3, scalar=True)
+        return Relief(self, function, _region(self, on), quantity).peak()
 
     def hot_spots(
         self, quantity: str = "von_mises", on: Key | None = None, count: int = 5
     ) -> list[HotSpot]:
         """The distinct local maxima of a quantity's magnitude, highest first, with their errors.
+
+        Those of "max_principal" are tensions and those of "min_principal" compressions, if any.
 
         Args:
             quantity: A scalar, as in `at`.
@@ -313,11 +316,12 @@ class Solution(StressState):
 
 
 def relief_of(solution: Solution, quantity: str, on: Key | None) -> Relief:
-    """A scalar quantity over the place that ``on`` names. Collective."""
-    function = quantities.quantity(quantity, 3, scalar=True)
-    return Relief(
-        solution, function, None if on is None else find_region(solution.domain, on), quantity
-    )
+    """A scalar quantity over the place that ``on`` names, ready for its hot spots. Collective."""
+    return Relief.for_hot_spots(solution, quantity, _region(solution, on))
+
+
+def _region(solution: Solution, on: Key | None) -> Group | None:
+    return None if on is None else find_region(solution.domain, on)
 
 
 def load_solution(path: PathLike, comm: MPI.Comm = MPI.COMM_WORLD) -> Solution:

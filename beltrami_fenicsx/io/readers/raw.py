@@ -11,6 +11,7 @@ import numpy as np
 from dolfinx import cpp
 from dolfinx.mesh import CellType
 
+from ...mesh.declared import Declared
 from ...mesh.domain import Label
 from ...runtime.parallel import Array
 
@@ -92,7 +93,6 @@ class RawMesh:
     ``surfaces`` are blocks with the number of the piece of the geometry that they mesh.
     ``regions`` are groups of cells whose labels may also be those of ``groups`` or ``node_sets``.
     ``inferred`` are the groups that stand for a node set of vertices alone.
-    ``revolved`` and ``sections`` are for the attributes of `Domain`.
     """
 
     points: Array
@@ -105,8 +105,7 @@ class RawMesh:
     cell_data: dict[str, DataArray] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     companions: list[Path] = field(default_factory=list)
-    revolved: bool = False
-    sections: list[str] = field(default_factory=list)
+    declared: Declared = field(default_factory=Declared)
     inferred: set[Label] = field(default_factory=set)
 
     @property

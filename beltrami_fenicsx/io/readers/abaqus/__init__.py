@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....mesh.declared import Declared
 from ..raw import RawMesh
 from .elements import is_revolved, revolution_notices
 from .keywords import SECTIONS
@@ -51,7 +52,7 @@ def read(path: Path) -> RawMesh:
         if section.elements is not None:
             has_section[section.elements] = True
     flat = mesh.types_among(mesh.dims == 2) if mesh.dim == 2 else []
-    raw.revolved = any(map(is_revolved, flat))
+    raw.declared = Declared(revolved=any(map(is_revolved, flat)))
     raw.notices += element_notices(mesh, has_section) + revolution_notices(set(flat))
     raw.notices += keyword_notices(mesh)
     plane = mesh.have_type([name for name in flat if not is_revolved(name)])

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ def add_sections(
     plane: Array,
     nodal: set[Thickness],
 ) -> None:
-    """Make a group of each material, and say whether materials or thicknesses differ.
+    """Make a group of each material, and say what materials and thicknesses there are.
 
     Args:
         raw: The mesh, with all other groups.
@@ -57,7 +58,10 @@ def add_sections(
                 by_thickness[thickness] += labels
     labels = [label for alike in by_material.values() for label in groups.of_material(alike)]
     if len(by_material) > 1:
-        raw.sections.append(f"The mesh file assigns {len(by_material)} materials{_to(labels)}")
+        assigned = f"The mesh file assigns {len(by_material)} materials{_to(labels)}"
+        raw.declared = replace(raw.declared, materials=assigned)
+    if len(by_thickness) == 1 and isinstance(common := next(iter(by_thickness)), float):
+        raw.declared = replace(raw.declared, thickness=common)
     if len(by_thickness) > 1:
         labels = [label for alike in by_thickness.values() for label in alike]
         raw.notices.append(

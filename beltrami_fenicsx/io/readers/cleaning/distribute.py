@@ -15,6 +15,7 @@ from dolfinx.mesh import Mesh, create_mesh
 
 from ....fem import spaces
 from ....mesh import connectivity, geometry
+from ....mesh.declared import Declared
 from ....mesh.domain import Domain, Group, Label
 from ....mesh.faces import face_name
 from ....runtime.parallel import Array, on_any_rank
@@ -50,8 +51,7 @@ class CleanMesh:
     node_sets: set[Label] = field(default_factory=set)
     surfaces: Array | None = None
     shadowed: dict[Label, Array] = field(default_factory=dict)
-    revolved: bool = False
-    sections: list[str] = field(default_factory=list)
+    declared: Declared = field(default_factory=Declared)
     fault: str | None = None
     moves: list[str] = field(default_factory=list)
 
@@ -113,8 +113,7 @@ def clean_mesh(raw: RawMesh) -> CleanMesh:
         if any(set(g) != {cells.dim} for g in groups.values())
         else _surfaces(raw, cells, renumbered),
         shadowed,
-        raw.revolved,
-        raw.sections,
+        raw.declared,
         fault,
         moves,
     )
@@ -133,7 +132,7 @@ def distribute_mesh(clean: CleanMesh | None, comm: MPI.Comm, *, check: bool = Tr
         outline = CleanMesh(clean.points[:0], clean.cells.rows(np.arange(0)), empty)
         outline.node_sets, outline.surfaces = clean.node_sets, clean.surfaces
         outline.shadowed = {label: rows[:0] for label, rows in clean.shadowed.items()}
-        outline.revolved, outline.sections = clean.revolved, clean.sections
+        outline.declared = clean.declared
     outline = comm.bcast(outline)
     local = outline if clean is None else clean
     element = basix.ufl.blocked_element(
@@ -156,7 +155,7 @@ def distribute_mesh(clean: CleanMesh | None, comm: MPI.Comm, *, check: bool = Tr
     domain = (Domain if check else Domain._unchecked)(mesh, faces | groups)
     domain._node_sets = local.node_sets
     domain._shadowed_cells = {label: next(found[domain.dim]) for label in local.shadowed}
-    domain._revolved, domain._sections = local.revolved, local.sections
+    domain._declared = local.declared
     if faces:
         domain._faces_from = f"Gmsh's {'curves' if domain.dim == 2 else 'surfaces'}"
     return domain
@@ -251,8 +250,9 @@ def _own_axes(points: Array, dim: int, notices: list[str]) -> list[int]:
     normal = 2 if extent[2] <= 1e-8 * extent.max() else int(extent.argmin())
     if extent[normal] > 1e-8 * extent.max():
         raise ValueError(
-            "its cells form a surface that is not in a coordinate plane. Shells are not "
-            "supported: move a planar mesh to z = 0, or save the volume cells too"
+            "its cells form a surface that is not in a coordinate plane. For a solid, save the "
+            "volume cells too; Gmsh needs a Physical Volume for that. Move a planar mesh to z = 0. "
+            "Shells are not supported"
         )
     if normal != 2:
         first, second = (axis for axis in "xyz" if axis != "xyz"[normal])

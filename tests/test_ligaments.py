@@ -1,0 +1,57 @@
+"""A hole close to an edge, on meshes whose cells jump from far below its size to far above."""
+
+import warnings
+
+import pytest
+from launch import ROOT
+
+import beltrami_fenicsx as bf
+
+pytestmark = [pytest.mark.parallel, pytest.mark.three_ranks, pytest.mark.slow_on_ranks]
+# By benchmarks.parts.displacements at degree 3, with size = 0.2 and n = 200.
+PEAKS = {"small": 271.64, "large": 8.0414, "coarse": 6.4825, "kinked": 6.4825}
+
+
+def solve(name, quantity="max_principal", tolerance=None):
+    """The small hole is in a bent bar, and the others are ring-shaped cavities in a pulled rod."""
+    material, traction = (
+        (bf.PlaneStress(0.3), (-5, 0)) if name == "small" else (bf.Axisymmetric(0.3), (0, 1))
+    )
+    problem = bf.LoadProblem(
+        bf.read_mesh(ROOT / "tests" / "data" / f"ligament_{name}.msh"),
+        material,
+        boundaries={"root": bf.Fixed(), "end": bf.Traction(traction)},
+    )
+    with warnings.catch_warnings(action="ignore", category=bf.StressWarning):
+        solution = problem.solve(tolerance=tolerance, quantity=quantity)
+    spot = solution.hot_spots(quantity)[0]
+    return spot, abs(spot.value / PEAKS[name] - 1), solution.warnings
+
+
+def test_a_higher_peak_that_hides_behind_large_cells_warns():
+    spot, true, messages = solve("small", "von_mises")
+    assert true > 0.1 and spot.point[0] < 19
+    assert len(messages) == 1 and "too coarse" in messages[0]
+
+
+@pytest.mark.parametrize("name", PEAKS)
+def test_the_stated_error_is_at_least_half_the_true_one(name):
+    spot, true, _ = solve(name)
+    assert spot.error >= true / 2
+
+
+@pytest.mark.parametrize("name", ["small", "large"])
+def test_a_tolerance_also_refines_the_large_cells_nearby(name):
+    spot, true, messages = solve(name, tolerance=0.01)
+    assert true <= 0.01 and spot.error <= 0.01 and messages == ()
+
+
+def test_a_ligament_narrower_than_its_cells_is_not_singular():
+    spot, true, messages = solve("coarse", tolerance=0.01)
+    assert true / 2 <= spot.error <= 0.01 and messages == ()
+
+
+def test_refining_stops_at_a_kink_and_asks_for_more_cells_on_the_curve():
+    spot, true, messages = solve("kinked", tolerance=0.01)
+    assert true / 2 <= spot.error < 0.05
+    assert len(messages) == 1 and "MeshSizeFromCurvature" in messages[0]
