@@ -9,7 +9,7 @@ import beltrami_fenicsx as bf
 
 pytestmark = [pytest.mark.parallel, pytest.mark.three_ranks, pytest.mark.slow_on_ranks]
 # By benchmarks.parts.displacements at degree 3, with size = 0.2 and n = 200.
-PEAKS = {"small": 271.64, "large": 8.0414, "coarse": 6.4825, "kinked": 6.4825}
+PEAKS = {"small": 271.64, "large": 8.0414, "coarse": 6.4825, "kinked": 6.4825, "slivers": 3.3460}
 
 
 def solve(name, quantity="max_principal", tolerance=None):
@@ -55,3 +55,9 @@ def test_refining_stops_at_a_kink_and_asks_for_more_cells_on_the_curve():
     spot, true, messages = solve("kinked", tolerance=0.01)
     assert true / 2 <= spot.error < 0.05
     assert len(messages) == 1 and "MeshSizeFromCurvature" in messages[0]
+
+
+def test_refining_stops_at_slivers_and_calls_them_no_singularity():
+    spot, true, messages = solve("slivers", tolerance=0.01)
+    assert true / 2 <= spot.error < 1
+    assert len(messages) == 1 and "slivers" in messages[0]

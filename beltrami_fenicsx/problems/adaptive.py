@@ -2,17 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from dolfinx.mesh import Mesh
 
 from ..diagnostics.findings import Findings
 from ..diagnostics.peaks import Goal, Survey, describe, singular_warnings, tolerance_warnings
 from ..diagnostics.pollution import pollution
 from ..diagnostics.residuals import Residuals
+from ..diagnostics.stalls import Chase, Stall
 from ..mesh import connectivity, geometry
-from ..mesh.details import finest_details
 from ..results.hot_spots import Hill
 from ..results.local_errors import fading
 from ..results.solution import Solution
@@ -27,13 +25,6 @@ _MOST_STEPS, _HIGHEST_DEGREE, _MOST_NEW_UNKNOWNS = 10, {2: 8, 3: 5}, 2_000_000
 _MARGIN = 0.6
 # Beside an error of shape that nothing here removes, this share of it is as good as none.
 _BESIDE_FACETING = 0.7
-# Three halvings cut a regular error tenfold or more. One that keeps this share is singular.
-_PATIENCE, _STALLED = 3, 0.7
-# A notch looks singular to cells over this many times the size of the facets that draw it, and a
-# ligament to cells over this share of its width.
-_BLIND, _BLIND_IN_A_LIGAMENT = 2.0, 0.25
-# An error that stalls is that of a kink if the error of shape is this share of it.
-_KINKED = 0.5
 # The slowest convergence that is extrapolated: each change in the peak is this share of the last.
 _SLOWEST = 0.9
 # A step leaves about this share of the error, so cells with less can wait for the next.
@@ -58,39 +49,32 @@ class Step:
     solve_finer: Callable[[Findings, Goal, Array | None], "Step"]
 
 
-class _Sighting(NamedTuple):
-    """The hot spot that one step refined for, with its error as a stress."""
-
-    point: Array
-    cell_size: float
-    error: float
-
-
 def converge(step: Step, goal: Goal) -> tuple[Step, list[str]]:
     """Refine until no regular hot spot can pass the highest by the tolerance; also the warnings."""
     comm, first_unknowns = step.solution.mesh.comm, step.solution.unknowns
     local = connectivity.is_simplex(step.solution.mesh.basix_cell())
-    chased: list[_Sighting] = []
+    chase = Chase(step.solution.mesh)
     peaks: list[float] = []
-    first_mesh = step.solution.mesh
     for number in range(_MOST_STEPS + 1):
         survey, open_hills = _examine(step, goal)
         if not local and survey.regular:
             peaks.append(abs(survey.regular[0].spot.value))
             step = _extrapolated(step, survey.regular[0], peaks)
             survey, open_hills = _examine(step, goal)
-        chased += [_sighting(step, hill) for hill in open_hills[:1]]
-        at_kink = bool(open_hills) and _stalls_at_kink(chased, open_hills[0])
-        if open_hills and not at_kink and _diverges(chased, first_mesh):
+        stall = chase.follow(step.solution.mesh, open_hills[0]) if open_hills else None
+        if stall is Stall.SINGULAR:
             findings = step.findings.with_unexplained(
                 step.solution.domain.dim, open_hills[0].summit
             )
-            step, chased = _revised(step, findings, step.caused), []
+            step = _revised(step, findings, step.caused)
             survey, open_hills = _examine(step, goal)
         found = describe(survey.regular[0]) if survey.regular else "has no regular hot spot"
         report_progress(comm, f"step {number}, {step.solution.unknowns:,} unknowns: {goal} {found}")
-        limit = None if at_kink else _limit(step.solution, number, first_unknowns, local)
-        if not open_hills or limit or at_kink:
+        if stall in (Stall.KINK, Stall.SLIVERS):
+            limit = "what the slivers there allow" if stall is Stall.SLIVERS else None
+            break
+        limit = _limit(step.solution, number, first_unknowns, local)
+        if not open_hills or limit:
             break
         cells = _cells_to_refine(step, survey, open_hills, goal) if local else None
         try:
@@ -112,29 +96,6 @@ def _examine(step: Step, goal: Goal) -> tuple[Survey, list[Hill]]:
     ]
 
 
-def _stalls(chased: list[_Sighting], steps: int, shrinking: float) -> bool:
-    """Whether some ``steps`` made the cells of one place smaller, but not its error."""
-    if len(chased) <= steps:
-        return False
-    then, now = chased[-1 - steps], chased[-1]
-    same_place = np.linalg.norm(now.point - then.point) < 2 * then.cell_size
-    finer = now.cell_size < shrinking * then.cell_size
-    return bool(same_place and finer and now.error > _STALLED * then.error)
-
-
-def _stalls_at_kink(chased: list[_Sighting], hill: Hill) -> bool:
-    """Whether refining now only feeds the weak singularity between two facets of a curve."""
-    return hill.geometry > _KINKED * hill.discretisation and _stalls(chased, 1, _STALLED)
-
-
-def _diverges(chased: list[_Sighting], first_mesh: Mesh) -> bool:
-    """Whether refining one place has not helped, as at a jump that lies inside a facet."""
-    if not _stalls(chased, _PATIENCE, 1 / _PATIENCE):
-        return False
-    facet_size, width = finest_details(first_mesh, chased[-1].point)
-    return chased[-1 - _PATIENCE].cell_size < min(_BLIND * facet_size, _BLIND_IN_A_LIGAMENT * width)
-
-
 def _extrapolated(step: Step, top: Hill, peaks: list[float]) -> Step:
     """The step with an error no less than what the ``peaks`` of rising degrees have yet to add.
 
@@ -149,12 +110,6 @@ def _extrapolated(step: Step, top: Hill, peaks: list[float]) -> Step:
     ratio = min(last / before, _SLOWEST)
     factor = last * ratio / (1 - ratio) / top.discretisation
     return _revised(step, step.findings, step.caused * factor) if factor > 1 else step
-
-
-def _sighting(step: Step, hill: Hill) -> _Sighting:
-    mesh = step.solution.mesh
-    size = max_over_ranks(mesh.comm, geometry.error_sizes(mesh)[hill.summit])
-    return _Sighting(hill.spot.point, size, hill.discretisation * abs(hill.spot.value))
 
 
 def _sharpened(step: Step, goal: Goal, before: Hill) -> Step:

@@ -4,6 +4,7 @@
 //   large   r 2.5, gap 0.36, y 40, n 36
 //   coarse  r 2.5, gap 0.49, y 14, n 12, size 8
 //   kinked  as coarse, but n 0
+//   slivers as coarse, but r 0.45, gap 0.52
 SetFactory("OpenCASCADE");
 DefineConstant[r = 0.3, gap = 0.62, y = 20, n = 100, size = 4];
 Rectangle(1) = {0, 0, 0, 20, 80};
