@@ -82,4 +82,6 @@ def report() -> str:
             (ours, theirs), seconds = run["errors"], run["seconds"]
             figures = f"{ours:.1e}", f"{ours / theirs:.2f}", f"{seconds:.2f}"
             rows.append([cell_type, degree, *figures, f"{seconds / run['peer']:.1f}"])
-    return table(["cells", "p", "error", "error ÷ projection's", "seconds", "time ÷ projection's"], rows)
+    return table(
+        ["cells", "p", "error", "error ÷ projection's", "seconds", "time ÷ projection's"], rows
+    )

@@ -17,7 +17,7 @@ from files import ABAQUS, centres
 import beltrami_fenicsx as bf
 from beltrami_fenicsx.io.readers import input_files, read_raw
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.slow_on_ranks]
 
 
 def table(rows, first=1):

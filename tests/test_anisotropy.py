@@ -14,7 +14,7 @@ from benchmarks.closed_forms.orthotropic_hole import OrthotropicHole
 from benchmarks.closed_forms.tubes import orthotropic_tube
 from benchmarks.materials import beside_a_hole, ply
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.slow_on_ranks]
 E, NU, G = (12.0, 3.0, 2.0), (0.3, 0.25, 0.4), (1.1, 0.9, 0.6)
 ALPHA = (0.01, 0.05, 0.03)
 
@@ -28,7 +28,6 @@ def strain_of(stress, heat=0):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow_on_ranks
 def test_a_solid_follows_the_stated_conventions_in_any_axes(seed, folder):
     axes = Rotation.random(random_state=seed).as_matrix()
     stress = np.random.default_rng(seed).normal(size=(3, 3))
@@ -107,7 +106,6 @@ def test_isotropic_constants_give_the_isotropic_result(model, nu):
 
 
 @pytest.mark.parametrize("angle", [0, 30])
-@pytest.mark.slow_on_ranks
 def test_rate_three_at_a_ratio_of_eighteen(angle):
     runs = [beside_a_hole(angle, cells) for cells in (16, 32, 64)]
     assert -np.polyfit([0, 1, 2], np.log2([run[1] for run in runs]), 1)[0] > 2.8
@@ -140,7 +138,6 @@ def test_rate_three_in_a_heated_solid_with_oblique_axes():
     assert -np.polyfit([0, 1, 2], np.log2(errors), 1)[0] > 2.8
 
 
-@pytest.mark.slow_on_ranks
 def test_the_narrow_peak_beside_fibres_is_not_too_low_in_silence():
     exact = OrthotropicHole(CARBON_EPOXY, 0)
     true = exact.stress(np.array([[0], [1.0], [0]]))[0, 0, 0]

@@ -12,7 +12,7 @@ from beltrami_fenicsx.solvers.multigrid import hierarchy, smoother
 from beltrami_fenicsx.solvers.multigrid.clusters import node_clusters
 from benchmarks import iterations as bench
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.slow_on_ranks]
 STRETCHED = bench.SHAPES["stretched 16:1"]
 MULTIGRID = {"solver": "multigrid", "petsc_options": {"ksp_rtol": 1e-12}}
 
@@ -53,7 +53,6 @@ def test_good_cells_build_no_blocks(monkeypatch):
     ],
 )
 @pytest.mark.three_ranks
-@pytest.mark.slow_on_ranks
 def test_blocks_give_the_exact_stress(mesh):
     domain = mesh()
     state = exact.polynomial((bf.PlaneStrain, bf.Solid)[domain.dim - 2](0.3), 2)
@@ -75,7 +74,6 @@ def test_the_partition_does_not_cut_lines():
 
 
 @pytest.mark.parametrize("nu", [0.3, 0.49])
-@pytest.mark.slow_on_ranks
 def test_oblique_supports_on_stretched_cells(nu):
     turn = np.array([[0.8, -0.6], [0.6, 0.8]])
     domain = bench.grid(2, 16, lambda x: turn @ STRETCHED(x))

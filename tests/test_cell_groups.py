@@ -17,7 +17,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 import beltrami_fenicsx as bf
 from beltrami_fenicsx.cli.info import info
 
-pytestmark = [pytest.mark.parallel, pytest.mark.three_ranks]
+pytestmark = [pytest.mark.parallel, pytest.mark.three_ranks, pytest.mark.slow_on_ranks]
 needs_gmsh = pytest.mark.skipif(not find_spec("gmsh"), reason="Gmsh is not installed")
 
 # Most meshes here are two unit squares side by side.
@@ -132,7 +132,6 @@ NO_TAGS += ["GlobalElementId", "cell_id", "gmsh:geometrical", "original_cell_ind
         ({"a": [1, 1], "b": [1, 2]}, {"a=1": BOTH, "b=1": LEFT, "b=2": RIGHT}),
     ],
 )
-@pytest.mark.slow_on_ranks
 def test_which_arrays_are_tags(folder, name, arrays, expected):
     domain = with_arrays(folder / name, arrays)
     assert squares(domain) == expected and len(domain.boundary_names) == 4
@@ -342,7 +341,6 @@ def test_several_thicknesses(folder):
 
 
 @pytest.mark.parametrize("element", ["CAX4", "cax4r", "CAX4RHT", "CAX4I", "CAX4P", "DCAX4E"])
-@pytest.mark.slow_on_ranks
 def test_axisymmetric_elements(folder, element):
     path = written(folder / "a.inp", in_part(THICKER).replace("CPS4R", element))
     domain = bf.read_mesh(path)

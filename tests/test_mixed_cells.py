@@ -19,7 +19,7 @@ from beltrami_fenicsx.io.readers.cleaning.uniform import make_uniform
 from beltrami_fenicsx.io.readers.raw import DataArray, RawMesh, gmsh_block
 from beltrami_fenicsx.mesh import connectivity
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.slow_on_ranks]
 ORDERS = [["first"], ["second"], ["serendipity"], ["first", "serendipity", "second"]]
 SHAPES = {"wedge": "prism", "tetra": "tetrahedron", "quad": "quadrilateral", "line": "interval"}
 
@@ -48,7 +48,6 @@ def cube(shape, origin=(0, 0, 0), order="first", axis=0):
 @pytest.mark.parametrize("collapse", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.three_ranks
-@pytest.mark.slow_on_ranks
 def test_any_mixture_conforms_and_passes_the_patch_test(folder, seed, collapse):
     random = np.random.default_rng([seed, collapse])
     points, elements = numbered(mixture(random, 3, ORDERS[seed], collapse), random)

@@ -16,7 +16,7 @@ from benchmarks.materials import beside_a_hole, circular_inclusion, sphere
 from benchmarks.parts import Case
 from benchmarks.recovery import error_of, projected_stress, solved_displacement
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.slow_on_ranks]
 PLATE = bf.PlaneStress(0.3, E=1)
 quietly = pytest.mark.filterwarnings("ignore::beltrami_fenicsx.StressWarning")
 
@@ -44,7 +44,6 @@ def test_a_third_of_the_projections_error_and_a_true_estimate(dim, cell_type, de
 @quietly
 @pytest.mark.parametrize("cells", [2, 3, 4])
 @pytest.mark.parametrize("name", ["stepped_bar", "strip_with_hole", "notched_strip", "two_holes"])
-@pytest.mark.slow_on_ranks
 def test_on_coarse_meshes_the_peak_is_about_the_projections(name, cells):
     case = Case(name, cells)
     domain = bf.read_mesh(case.path)
@@ -60,7 +59,6 @@ def test_on_coarse_meshes_the_peak_is_about_the_projections(name, cells):
     assert error < abs(case.part.error(projected)) + 0.03 and error < spot.error
 
 
-@pytest.mark.slow_on_ranks
 def test_it_takes_several_materials_anisotropy_and_axisymmetry():
     for solution, ours, plain in (circular_inclusion(10, 20), beside_a_hole(30, 32), sphere(16)):
         found = bf.recover_stress(solution.displacement, solution.material, domain=solution.domain)

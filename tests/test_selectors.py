@@ -10,7 +10,7 @@ import beltrami_fenicsx as bf
 from beltrami_fenicsx.boundary.markers import find_part
 from beltrami_fenicsx.cli import formulas
 
-pytestmark = [pytest.mark.parallel, pytest.mark.three_ranks]
+pytestmark = [pytest.mark.parallel, pytest.mark.three_ranks, pytest.mark.slow_on_ranks]
 
 
 def count(domain, key, dim=None, **options):
@@ -69,7 +69,6 @@ def test_a_patch_that_cuts_facets(cell_type, dim):
 
 
 @pytest.mark.parametrize("degree", [1, 2])
-@pytest.mark.slow_on_ranks
 def test_curved_and_faceted_faces(degree):
     bore = bf.on_cylinder(radius=1)
     for part in (annulus(3, degree), tube(degree), tube(degree, "tetrahedron")):
@@ -100,7 +99,6 @@ def test_a_cylinder_leaves_out_the_ends_of_a_shaft():
     assert count(prism, bf.on_cylinder(radius=2**0.5)) == 16
 
 
-@pytest.mark.slow_on_ranks
 def test_selectors_follow_a_refinement():
     ring = bf.mapped(
         unit(2, (1, 12), cell_type="triangle"),

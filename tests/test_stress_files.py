@@ -13,7 +13,7 @@ from vtk_files import GEOMETRY, POINTS, grid, item, measure, piece, quads, vtu, 
 import beltrami_fenicsx as bf
 from beltrami_fenicsx.fem.probes import values_at
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.slow_on_ranks]
 TENSOR = np.array([[1.0, 4, 5], [4, 2, 6], [5, 6, 3]])
 SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.0]])
 SIDES = (1, 2, 3, 4)
@@ -55,7 +55,6 @@ def by_dolfinx(folder, suffix, mesh, element, symmetry, values):
         ("pvd", ("DG", 2), 0),
     ],
 )
-@pytest.mark.slow_on_ranks
 def test_tensors_from_dolfinx(folder, suffix, element, cell_type, dim, symmetry):
     cell_type = [["triangle", "quadrilateral"], ["tetrahedron", "hexahedron"]][dim - 2][cell_type]
     degree = max(element[1], 1) if suffix == "xdmf" else 1
