@@ -8,7 +8,7 @@ import pytest
 import ufl
 from dolfinx import fem
 from dolfinx.fem.petsc import LinearProblem
-from meshes import annulus, at, unit, without
+from meshes import annulus, at, distorted, unit, without
 
 import beltrami_fenicsx as bf
 from beltrami_fenicsx.boundary import markers
@@ -256,3 +256,10 @@ def test_a_small_free_body_far_from_the_origin(cell_type):
     body = bf.mapped(unit(2, 3, cell_type=cell_type), place)
     solution = bf.LoadProblem(body, PLATE, boundaries={(1, 2, 3, 4): PULL}).solve()
     assert solution.peak().value == pytest.approx(2, rel=1e-6)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_a_free_body_whose_cells_have_a_higher_order_than_the_stress(order):
+    pulled = {("xmin", "xmax"): bf.Pressure(-5)}
+    solution = bf.LoadProblem(distorted(2, 3, degree=order), PLATE, boundaries=pulled).solve()
+    assert solution.error(np.diag([5, 0])) < 1e-9

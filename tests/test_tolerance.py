@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
+from launch import ROOT
 from meshes import annulus, at, distorted, unit
 
 import beltrami_fenicsx as bf
@@ -34,6 +35,18 @@ def moments(mesh, cells):
     rule = basix.make_quadrature(mesh.basix_cell(), 12)
     x = np.insert(geometry.positions(mesh, rule[0], cells), 0, 1, axis=2)
     return mesh.comm.allreduce(np.tensordot(geometry.volume_weights(mesh, rule, cells), x, 2))
+
+
+@pytest.mark.three_ranks
+def test_ranks_split_a_face_with_equal_edges_alike():
+    def area(mesh):
+        return mesh.comm.allreduce(fem.assemble_scalar(fem.form(1 * ufl.ds(mesh, degree=12))))
+
+    mesh = bf.read_mesh(ROOT / "tests" / "data" / "shoulder.msh").mesh
+    before = area(mesh)
+    for _ in range(2):
+        mesh = refine(mesh, np.flatnonzero(abs(geometry.cell_centres(mesh)[:, 1] - 4.5) < 1)).fine
+    assert area(mesh) == pytest.approx(before, rel=1e-7)
 
 
 @pytest.mark.three_ranks

@@ -110,7 +110,12 @@ class Survey:
         return cls(relief, [hill for hill in hills if hill.spot.value and not hill.spot.singular])
 
     def overshoot(self, hill: Hill, error: float) -> float:
-        """By how much a hill with a relative ``error`` could pass the highest, relative to that."""
+        """By how much a hill with a relative ``error`` could pass the highest, relative to that.
+
+        The true error can be twice the stated one, which matters for a lower hill that is in doubt.
+        """
+        if hill is not self.regular[0] and error > _DOUBTFUL:
+            error *= 2
         return abs(hill.spot.value / self.regular[0].spot.value) * (1 + error) - 1
 
 

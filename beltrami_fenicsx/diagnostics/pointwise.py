@@ -15,10 +15,11 @@ from ..runtime.parallel import Array
 _PER_GUIDE_ERROR, _PER_OWN_ERROR = 0.3, 1.2
 
 
-def guided_errors(mesh: Mesh, of_guide: Array, of_result: Array) -> Array:
+def guided_errors(mesh: Mesh, of_guide: Array, of_result: Array, degree: int) -> Array:
     """The error that each cell causes in a nearby value, from two L² indicators."""
     weighted = _PER_GUIDE_ERROR * of_guide + _PER_OWN_ERROR * of_result
-    return weighted / np.sqrt(geometry.cell_sizes(mesh)[1])
+    # At a higher degree, more of the error lies close to the cell's sides, where peaks are.
+    return max(degree / 2, 1) * weighted / np.sqrt(geometry.cell_sizes(mesh)[1])
 
 
 def squared_norms(stored: Array) -> Array:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import basix
 import numpy as np
-from dolfinx import fem
+from dolfinx import fem, la
 from dolfinx import mesh as dmesh
 from dolfinx.mesh import Mesh
 
-from ..runtime.parallel import Array
+from ..runtime.parallel import Array, sum_over_ranks
 from . import connectivity, geometry
 from .domain import Group
 
@@ -64,6 +64,7 @@ def refine(mesh: Mesh, cells: Array) -> Refinement:
     """
     dim, element = mesh.topology.dim, geometry.coordinate_element(mesh)
     twin = fem.interpolate_geometry(mesh, fem.coordinate_element(mesh.topology.cell_type, 1))
+    _take_owners_nodes(twin)
     edges = np.unique(connectivity.adjacent(mesh, dim, 1)[cells])
     straight, parents, _ = dmesh.refine(twin, edges, partitioner=None)
     first = sum(mesh.comm.allgather(len(parents))[: mesh.comm.rank])
@@ -79,7 +80,26 @@ def refine(mesh: Mesh, cells: Array) -> Refinement:
     refinement = Refinement(mesh, fine, parents, candidates[distances.argmin(axis=2)])
     curved = refinement.interpolate(element, _nodes(mesh), element.points)
     fine.geometry.x[fine.geometry.dofmaps[0]] = curved
+    _require_conforming(refinement)
     return refinement
+
+
+def _take_owners_nodes(mesh: Mesh) -> None:
+    """A face is split by its longest edge, on which ranks must agree even if two are equal."""
+    nodes = la.vector(mesh.geometry.index_map(), 3)
+    nodes.array[:] = mesh.geometry.x.ravel()
+    nodes.scatter_forward()
+    mesh.geometry.x[:] = nodes.array.reshape(-1, 3)
+
+
+def _require_conforming(refinement: Refinement) -> None:
+    """Cells that split a shared face differently would leave a crack, which is more boundary."""
+    coarse, fine, side = refinement.coarse, refinement.fine, refinement.fine.topology.dim - 1
+    halves = refinement.group({side: connectivity.boundary_facets(coarse)})[side]
+    if sum_over_ranks(fine.comm, len(connectivity.boundary_facets(fine)) - len(halves)):
+        raise RuntimeError(
+            "Refining left cracks between the cells. Solve on one rank, or without a tolerance."
+        )
 
 
 def _nodes(mesh: Mesh) -> Array:

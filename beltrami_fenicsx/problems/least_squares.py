@@ -141,7 +141,9 @@ class LeastSquares:
         with LinearSolver(system, choice, self._compiler, "stress") as solver:
             state = solver.solution(load, start.state)
         residuals = self._residuals(functional, state, start.guide)
-        pointwise = hidden * guided_errors(mesh, before.indicator, residuals.indicator)
+        pointwise = hidden * guided_errors(
+            mesh, before.indicator, residuals.indicator, functional.degree
+        )
         return Minimum(_stress_of(state), residuals, pointwise, solver)
 
     def _from_zero(

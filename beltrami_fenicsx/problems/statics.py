@@ -15,6 +15,7 @@ from ..fem.constraints import Constraints
 from ..fem.fields import Field
 from ..fem.quadrature import FacetRule, add_at_nodes, mass_action
 from ..fem.rigid import centred, motions_at
+from ..mesh import geometry
 from ..runtime.parallel import Array, max_over_ranks
 from ..solvers.assembly import completed_load
 from ..solvers.matrix_free.facets import FacetMass
@@ -58,7 +59,9 @@ class Statics:
         """Raise if the loads would set a body moving; doubts are added to ``notes``."""
         mesh = boundary.mesh
         # Linear displacements lock in bending, and have no stable pressure below them.
-        space = spaces.lagrange_space(mesh, max(degree, 2), (mesh.topology.dim,))
+        # Below the order of the cells, a rigid rotation would strain them.
+        degree = max(degree, 2, geometry.coordinate_element(mesh).degree)
+        space = spaces.lagrange_space(mesh, degree, (mesh.topology.dim,))
         boundary = boundary.at_present(space, body)
         sampled = boundary.sampled(load_degree(space), body)
         notes += absorbed_warnings(sampled)
