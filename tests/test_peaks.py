@@ -80,6 +80,11 @@ def test_a_faceted_mesh_asks_for_curved_cells(case):
     assert any("curved cells" in text for text in plain(case).warnings)
 
 
+@each(case for case in CASES if case.faceted)
+def test_a_tolerance_does_not_feed_the_kinks_of_a_faceted_mesh(case):
+    assert abs(errors(case, solve(case, 0.01))[0]) < 0.05
+
+
 @each([case for case in CURVED if case not in SHAFTS], slow_arcs=(4, 6))
 def test_tolerance(case):
     check_one_percent(case)

@@ -113,8 +113,9 @@ class Survey:
         """By how much a hill with a relative ``error`` could pass the highest, relative to that.
 
         The true error can be twice the stated one, which matters for a lower hill that is in doubt.
+        A faceted one warns anyway, and refining it would only feed its kinks.
         """
-        if hill is not self.regular[0] and error > _DOUBTFUL:
+        if hill is not self.regular[0] and error > _DOUBTFUL and hill.geometry <= _FACETED:
             error *= 2
         return abs(hill.spot.value / self.regular[0].spot.value) * (1 + error) - 1
 

@@ -7,19 +7,23 @@ from dolfinx.mesh import Mesh
 from ..fem import spaces
 from ..fem.regions import Regions
 from ..forms.arguments import stored_components
-from ..mesh import geometry
+from ..mesh import connectivity, geometry
 from ..runtime.parallel import Array
 
 # The error of a peak for each unit of root-mean-square error of the averaged guide, and of the
 # result. Fitted to some 200 plane and solid peaks, whose errors it misses by 30 % at most.
 _PER_GUIDE_ERROR, _PER_OWN_ERROR = 0.3, 1.2
+# Peaks at fillets are this much further off on quadrilaterals, for the same indicators.
+_ON_BOXES = 1.4
 
 
 def guided_errors(mesh: Mesh, of_guide: Array, of_result: Array, degree: int) -> Array:
     """The error that each cell causes in a nearby value, from two L² indicators."""
     weighted = _PER_GUIDE_ERROR * of_guide + _PER_OWN_ERROR * of_result
     # At a higher degree, more of the error lies close to the cell's sides, where peaks are.
-    return max(degree / 2, 1) * weighted / np.sqrt(geometry.cell_sizes(mesh)[1])
+    weighted *= max(degree / 2, 1)
+    weighted *= 1 if connectivity.is_simplex(mesh.basix_cell()) else _ON_BOXES
+    return weighted / np.sqrt(geometry.cell_sizes(mesh)[1])
 
 
 def squared_norms(stored: Array) -> Array:

@@ -38,8 +38,9 @@ _TOLERANCE = 0.002, 0.006
 # A Galerkin solution is too stiff by the square of its stress's relative error, and no recovery
 # undoes that. This multiple of it covers linear elements that lock in bending.
 _TOO_STIFF = 1.5
-# With no tractions to compare with, the residuals miss a part of the error at the surface.
-_UNSEEN_AT_THE_SURFACE = 1.5
+# With no tractions to compare with, the residuals miss a part of the error at the surface. The
+# factor on a local error is this times the degree, counted as 2 at least.
+_UNSEEN_AT_THE_SURFACE = 0.75
 # A peak is examined only if an error somewhere is above this share of the largest stress.
 _HARMLESS = 0.01
 
@@ -140,7 +141,7 @@ class _Recovery(Problem):
         return self._step(
             (minimum.stress, body, temperature),
             minimum.residuals,
-            _UNSEEN_AT_THE_SURFACE * minimum.pointwise,
+            _UNSEEN_AT_THE_SURFACE * max(self.degree, 2) * minimum.pointwise,
             minimum.solver,
             [_ApparentSupports.of(u, skin)],
             _displacement=u,
