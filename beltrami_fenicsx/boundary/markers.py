@@ -107,8 +107,13 @@ def select(domain: Domain, key: Key) -> Group:
     return _part(domain, key, pointwise=False).entities
 
 
-def find_region(domain: Domain, key: Key) -> Group:
-    """The owned cells of groups of cells, or else the owned boundary facets of a key."""
+def find_region(domain: Domain, key: Key | None) -> Group | None:
+    """The owned cells of groups of cells, or else the owned boundary facets of a key.
+
+    None stands for the whole body, as the key and as the result.
+    """
+    if key is None:
+        return None
     of_cells = []
     for marker in flattened(key):
         group = {} if callable(marker) else domain.groups[_known_label(domain, marker)]
@@ -233,13 +238,14 @@ def _select_marker(domain: Domain, marker: Marker, pointwise: bool) -> Group:
         dim: found[dim] for dim in found if dim == facet_dim or (pointwise and dim < facet_dim)
     }
     if not usable:
-        reason = "Check its coordinates; all vertices of a facet must satisfy a predicate."
-        if not found and not callable(marker):
-            reason = "Its nodes or elements are on no face of the cells; check the mesh file."
         if found:
             kind = "cells" if domain.dim in found else "edges or points, where only supports act"
             names = [n for n in domain.boundary_names if facet_dim in domain.groups[n]]
             reason = f"It holds {kind}. The groups of facets are {names}."
+        elif callable(marker):
+            reason = "Check its coordinates; all vertices of a facet must satisfy a predicate."
+        else:
+            reason = "Its nodes or elements are on no face of the cells; check the mesh file."
         raise ValueError(f"The marker {label_of(marker)} matches no boundary facet. {reason}")
     inside = np.setdiff1d(usable.get(facet_dim, _NO_ENTITIES), connectivity.boundary_facets(mesh))
     place = _near(mesh, inside)

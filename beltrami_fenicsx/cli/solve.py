@@ -69,7 +69,7 @@ def _solve(path: Path, directory: Path | None, noted: list[str]) -> str:
     on_root(comm, lambda: _require_writable(directory, targets, case))
 
     solution = case.problem.solve(tolerance=case.tolerance, quantity=case.quantity, on=case.on)
-    group = None if case.on is None else find_region(solution.domain, case.on)
+    group = find_region(solution.domain, case.on)
     found = leading_spots(solution, solution._local_errors, case.quantity, group, _LISTED_HOT_SPOTS)
     report = _report(case, solution, found, noted)
     summary = summarise(report, solution, found)

@@ -76,12 +76,14 @@ def unresolved_warnings(terms: list[Sampled], body_force: Field, degree: int) ->
 
 def temperature_warnings(given: Field, function: fem.Function, reference: float) -> list[str]:
     """A temperature with features that its ``function``, the rise over ``reference``, misses."""
+    if not given.may_hide_detail or is_by_cell(given.expression):
+        return []
     mesh, shape = given.mesh, given.mesh.basix_cell()
     cells = connectivity.owned_cells(mesh)
     close = _close_rule(
         given, shape, len(cells), 2 * function.function_space.element.space_dimension
     )
-    if not given.may_hide_detail or is_by_cell(given.expression) or close is None:
+    if close is None:
         return []
     exact = given.sampler(close[0])(cells).reshape(len(cells), len(close[0])) - reference
     missed = np.abs(exact - spaces.sample(function, close[0], cells)[..., 0]).max(axis=1)

@@ -79,8 +79,7 @@ class Goal:
                     f"tolerance = {tolerance} must lie between 0 and 1. It is relative, so 1 % is "
                     "0.01."
                 )
-        if on is not None:
-            find_region(domain, on)
+        find_region(domain, on)
         return cls(quantity, on, float(tolerance))
 
     def __str__(self) -> str:
@@ -113,7 +112,7 @@ class Survey:
         """By how much a hill with a relative ``error`` could pass the highest, relative to that.
 
         The true error can be twice the stated one, which matters for a lower hill that is in doubt.
-        A faceted one warns anyway, and refining it would only feed its kinks.
+        A faceted one is left as it is, since refining it would only feed its kinks.
         """
         if hill is not self.regular[0] and error > _DOUBTFUL and hill.geometry <= _FACETED:
             error *= 2
@@ -196,7 +195,7 @@ def singular_warnings(solution: Solution, survey: Survey, goal: Goal) -> list[st
             + regular
         ]
 
-    group = None if goal.on is None else find_region(solution.domain, goal.on)
+    group = find_region(solution.domain, goal.on)
     rival = next(Relief(solution, quantities.norm, group).hills(errors))
     if not rival.spot.singular:
         causes = errors.singular[relief.cells]

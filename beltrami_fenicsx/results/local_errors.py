@@ -15,7 +15,7 @@ from ..runtime.parallel import Array, max_over_ranks
 
 # The largest error in a cell over its root mean square.
 _PEAK_PER_MEAN = 2.5
-# Fitted to some 700 peaks at notches and thin ligaments, none of whose errors it then halves.
+# With this share, the stated error is at least half the true one on some 700 plane and solid peaks.
 _FELT_NEARBY = 0.6
 
 

@@ -70,7 +70,7 @@ def plot(
     comm = state.mesh.comm
     with raising_on_all_ranks(comm):
         style = replace(style, limits=_checked_limits(style.limits))
-    group = None if on is None else find_region(domain, on)
+    group = find_region(domain, on)
     surface = sample_surface(state, name, errors.singular, displacement)
     spots, places = None, np.zeros((2, 0, 3))
     if name not in NOT_STRESSES:

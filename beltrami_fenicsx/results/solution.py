@@ -22,7 +22,7 @@ from ..fem.fields import FieldLike
 from ..fem.probes import values_at
 from ..io import storage
 from ..mesh import connectivity
-from ..mesh.domain import Domain, Group
+from ..mesh.domain import Domain
 from ..runtime.compiler import Compiler
 from ..runtime.files import PathLike
 from ..runtime.parallel import Array, raising_on_all_ranks
@@ -224,7 +224,7 @@ class Solution(StressState):
             on: A boundary key or a group of cells to search; by default the whole body.
         """
         function = quantities.quantity(quantity, 3, scalar=True)
-        return Relief(self, function, _region(self, on), quantity).peak()
+        return Relief(self, function, find_region(self.domain, on), quantity).peak()
 
     def hot_spots(
         self, quantity: str = "von_mises", on: Key | None = None, count: int = 5
@@ -317,11 +317,7 @@ class Solution(StressState):
 
 def relief_of(solution: Solution, quantity: str, on: Key | None) -> Relief:
     """A scalar quantity over the place that ``on`` names, ready for its hot spots. Collective."""
-    return Relief.for_hot_spots(solution, quantity, _region(solution, on))
-
-
-def _region(solution: Solution, on: Key | None) -> Group | None:
-    return None if on is None else find_region(solution.domain, on)
+    return Relief.for_hot_spots(solution, quantity, find_region(solution.domain, on))
 
 
 def load_solution(path: PathLike, comm: MPI.Comm = MPI.COMM_WORLD) -> Solution:
