@@ -3,12 +3,14 @@
 import argparse
 import io
 import re
+import signal
 import sys
 import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
+from typing import TextIO
 
 from ..errors import FOR_CASE_FILE, ConvergenceError
 from ..version import __version__
@@ -28,6 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
     comm = MPI.COMM_WORLD
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})  # PETSc would abort on it.
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names from a mesh file must not fail a terminal that knows only ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -42,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             _run(_parser().parse_args(arguments))
         except (ValueError, TypeError, OSError, ImportError, ConvergenceError) as error:
-            print(_escaped(f"error: {error}"), file=sys.stderr)
+            _say(f"error: {error}", sys.stderr)
             return 1
         except MemoryError:
             code = 1
@@ -52,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print("interrupted; earlier results are unchanged", file=sys.stderr)
         except Exception:
             code = 70
-            print(_escaped(traceback.format_exc()), end="", file=sys.__stderr__)
+            _say(traceback.format_exc().rstrip(), sys.__stderr__)
         else:
             return 0
         # These may have hit one rank alone, and the others would wait for ever.
@@ -62,11 +65,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    print(_escaped(f"warning: {message}"), file=sys.stderr)
+    _say(f"warning: {message}", sys.stderr)
 
 
-def _escaped(text: str) -> str:
-    return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)
+def _say(text: str, stream: TextIO | None = None) -> None:
+    from ..runtime.progress import print_at_once
+
+    print_at_once(
+        _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text), stream or sys.stdout
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -112,7 +119,3 @@ def _run(options: argparse.Namespace) -> None:
     else:
         text = commands.init(paths["path"], paths.get("from"))
     _say(text)
-
-
-def _say(text: str) -> None:
-    print(_escaped(text), flush=True)

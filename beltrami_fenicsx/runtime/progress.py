@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from typing import TextIO
 
 from mpi4py import MPI
 
@@ -22,7 +23,15 @@ def set_progress(enabled: bool) -> None:
 def report_progress(comm: MPI.Comm, message: str) -> None:
     """Print a line of progress."""
     if _enabled and comm.rank == 0:
-        print(f"beltrami: {message}", file=sys.stderr, flush=True)
+        print_at_once(f"beltrami: {message}", sys.stderr)
+
+
+def print_at_once(text: str, stream: TextIO) -> None:
+    """A reader that has left, as ``head`` does, must not cost a run its results."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class Ticker:

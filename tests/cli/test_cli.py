@@ -5,6 +5,8 @@ import json
 import os
 import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -167,6 +169,18 @@ def test_an_interrupted_run_leaves_earlier_results(tmp_path, monkeypatch, capsys
     assert solve(tmp_path, 'solver = "multigrid"\n' + CASE.replace("+ 1", "+ 2")) == 130
     assert "interrupted" in capsys.readouterr().err
     assert contents(tmp_path / "results") == before
+
+
+def test_the_results_are_written_although_nobody_reads_the_summary(tmp_path):
+    (tmp_path / "strip.msh").write_text(GMSH_41)
+    (tmp_path / "case.toml").write_text("tolerance = 0.01\n" + CASE)
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "beltrami_fenicsx", "solve", tmp_path / "case.toml"]
+    talking = os.environ | {"BELTRAMI_QUIET": "0"}
+    with os.fdopen(writer, "w") as pipe:
+        subprocess.run(command, stdout=pipe, stderr=pipe, env=talking, check=True, timeout=300)
+    assert len(contents(tmp_path / "results")) == 4
 
 
 @pytest.mark.parametrize(
