@@ -24,8 +24,8 @@ from .wedges import Wedges
 
 # Williams's limit between a free face and one held along itself: the root of tan 2α = 2α.
 _FREE_BESIDE_TANGENTIAL = 129.0
-# Degrees by which a mesh may miss a limit that it is meant to meet exactly.
-_MARGIN = 5.0
+# Degrees by which a mesh may miss a limit. Round-off would decide on a sector of just 5°.
+_MARGIN = 5.01
 # A part of the stress drives a singularity from this share; coarse cells alone make less of it.
 _DRIVING = 0.2
 # A step in a load counts from this share of the stress beside it, or of the largest displacement.

@@ -123,3 +123,13 @@ def test_a_straight_interface_that_meets_a_mirror_askew_is_singular():
     materials = {"lower": bf.PlaneStress(0.3, 1), "upper": bf.PlaneStress(0.3, 4)}
     found = singular_places(askew, materials, {("xmin", "xmax", "ymin"): MIRROR, "ymax": PULL})
     assert found == {"INTERFACE": {(0, 1), (2, 1.4)}}
+
+
+def test_the_bore_of_a_five_degree_sector_is_no_corner_however_it_is_turned():
+    strip = bf.rectangle((1, 0), (2, np.radians(5)), (4, 1))
+    boundaries = {"ymin": MIRROR, "xmax": bf.Fixed(), "xmin": PULL, "ymax": PULL}
+    for turn in range(8):
+        sector = bf.mapped(
+            strip, lambda x, a=turn: x[0] * np.array([np.cos(x[1] + a), np.sin(x[1] + a)]), degree=1
+        )
+        assert "CORNER" not in singular_places(sector, bf.PlaneStress(0.3), boundaries)
