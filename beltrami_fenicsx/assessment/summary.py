@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import spelled
@@ -10,9 +9,6 @@ from ..mesh import geometry
 from ..runtime.values import format_percent, format_point
 from .convergence import Step
 from .survey import Survey
-
-# A coordinate below this share of the body's size is the round-off of zero.
-_ROUND_OFF = 1e-12
 
 
 def hot_spot_lines(
@@ -68,15 +64,10 @@ def _advice(found: Survey, tolerance: float | None, size: float) -> list[str]:
     return lines
 
 
-def place(point: ArrayLike, size: float) -> str:
-    """A point of a body of some ``size``, without round-off."""
-    return format_point(np.where(np.abs(point) < _ROUND_OFF * size, 0.0, point))
-
-
 def spot_cells(value: float, error: float | str, point: ArrayLike, size: float) -> list[str]:
     """For a table, with a relative error or a word in its place."""
     text = error if isinstance(error, str) else format_percent(error)
-    return [f"{value + 0:.5g}", text, place(point, size)]
+    return [f"{value + 0:.5g}", text, format_point(point, size)]
 
 
 def aligned(rows: Sequence[Sequence[str]], texts: int, numbers: int | None = None) -> list[str]:

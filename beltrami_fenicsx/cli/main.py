@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import re
 import signal
 import sys
 import traceback
@@ -10,13 +9,10 @@ import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
-from typing import TextIO
 
 from ..errors import FOR_CASE_FILE, ConvergenceError
+from ..runtime.progress import say, set_progress
 from ..version import __version__
-
-# A terminal obeys these, so a name from a mesh file could clear it or rewrite a result.
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -45,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             _run(_parser().parse_args(arguments))
         except (ValueError, TypeError, OSError, ImportError, ConvergenceError) as error:
-            _say(f"error: {error}", sys.stderr)
+            say(f"error: {error}", sys.stderr)
             return 1
         except MemoryError:
             code = 1
@@ -55,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print("interrupted; earlier results are unchanged", file=sys.stderr)
         except Exception:
             code = 70
-            _say(traceback.format_exc().rstrip(), sys.__stderr__)
+            say(traceback.format_exc().rstrip(), sys.__stderr__)
         else:
             return 0
         # These may have hit one rank alone, and the others would wait for ever.
@@ -65,15 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    _say(f"warning: {message}", sys.stderr)
-
-
-def _say(text: str, stream: TextIO | None = None) -> None:
-    from ..runtime.progress import print_at_once
-
-    print_at_once(
-        _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text), stream or sys.stdout
-    )
+    say(f"warning: {message}", sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -106,16 +94,15 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(options: argparse.Namespace) -> None:
     from ..runtime.files import expanded
-    from ..runtime.progress import set_progress
     from . import commands
 
     paths = {name: expanded(v) for name, v in vars(options).items() if isinstance(v, Path)}
     if options.command == "solve":
         if options.quiet:
             set_progress(False)
-        text = commands.solve(paths["path"], paths.get("output"), _say)
+        text = commands.solve(paths["path"], paths.get("output"), say)
     elif options.command == "info":
         text = commands.info(paths["path"], paths.get("picture"))
     else:
         text = commands.init(paths["path"], paths.get("from"))
-    _say(text)
+    say(text)

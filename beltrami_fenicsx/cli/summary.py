@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..assessment.summary import aligned, hot_spot_lines, place, spot_cells
+from ..assessment.summary import aligned, hot_spot_lines, spot_cells
 from ..assessment.survey import Survey
 from ..boundary.markers import label_of
 from ..driver.solution import Solution
@@ -43,7 +43,7 @@ def summarise(report: dict[str, Any], solution: Solution, found: Survey) -> str:
         "{cells} cells of degree {degree}, {unknowns} unknowns, {solver} solver".format(**report),
         f"Estimated error {format_percent(estimate)} over the whole body, "
         f"equilibrium residual {format_percent(residual)}",
-        f"Peak von Mises stress {peak.value:.6g} at {place(peak.point, size)}"
+        f"Peak von Mises stress {peak.value:.6g} at {format_point(peak.point, size)}"
         + ", which is singular" * peak.singular,
         *([_largest(largest, size)] if largest else []),
         *(_probe(probe, names) for probe in report["probes"]),
@@ -79,7 +79,7 @@ def table_of_peaks(loads: list[dict[str, Any]], size: float) -> list[str]:
 
 
 def _largest(largest: dict[str, Any], size: float) -> str:
-    text = f"Largest displacement {largest['value']:.6g} at {place(largest['point'], size)}"
+    text = f"Largest displacement {largest['value']:.6g} at {format_point(largest['point'], size)}"
     return text + ", which depends on the mesh at a point or line load" * largest["singular"]
 
 
@@ -177,7 +177,7 @@ def _by_material(materials: list[dict[str, Any]], size: float) -> list[str]:
     rows = [["in", "value", "error", "at", ""]]
     for one in materials:
         spot, peak = one["hot_spot"], one["peak"]
-        note = f"singular peak of {peak['value'] + 0:.5g} at {place(peak['point'], size)}"
+        note = f"singular peak of {peak['value'] + 0:.5g} at {format_point(peak['point'], size)}"
         cells = ["none", "", ""]
         if spot:
             cells = spot_cells(spot["value"], spot["error"], spot["point"], size)

@@ -1,12 +1,16 @@
-"""Progress messages, on the standard error of rank 0."""
+"""Printing to a terminal, and progress messages on the standard error of rank 0."""
 
 import os
+import re
 import sys
 import time
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from mpi4py import MPI
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
+# A terminal obeys these, so a name from a mesh file could clear it or rewrite a result.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _SECONDS_BETWEEN_REPORTS = 2.0
 _enabled = os.environ.get("BELTRAMI_QUIET", "") in ("", "0")
 
@@ -20,24 +24,24 @@ def set_progress(enabled: bool) -> None:
     _enabled = enabled
 
 
-def report_progress(comm: MPI.Comm, message: str) -> None:
+def report_progress(comm: "MPI.Comm", message: str) -> None:
     """Print a line of progress."""
     if _enabled and comm.rank == 0:
-        print_at_once(f"beltrami: {message}", sys.stderr)
+        say(f"beltrami: {message}", sys.stderr)
 
 
-def print_at_once(text: str, stream: TextIO) -> None:
-    """A reader that has left, as ``head`` does, must not cost a run its results."""
+def say(text: str, stream: TextIO | None = None) -> None:
+    """Print at once. A reader that has left, as ``head`` does, must not cost a run its results."""
     try:
-        print(text, file=stream, flush=True)
+        print(_CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text), file=stream, flush=True)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), (stream or sys.stdout).fileno())
 
 
 class Ticker:
     """Reports on a task every few seconds, so a quick task says nothing."""
 
-    def __init__(self, comm: MPI.Comm, task: str) -> None:
+    def __init__(self, comm: "MPI.Comm", task: str) -> None:
         self._comm, self._task = comm, task
         self._start = self._last = time.monotonic()
 

@@ -38,10 +38,10 @@ def require_degree(degree: object, dim: int) -> int:
     return checked
 
 
-def format_point(coordinates: ArrayLike) -> str:
-    """A point as it appears in messages."""
+def format_point(coordinates: ArrayLike, size: float = 0.0) -> str:
+    """A point as it appears in messages, without its own round-off or that of a body's ``size``."""
     point = np.asarray(coordinates)
-    rounded = np.where(np.abs(point) < 1e-12 * np.abs(point).max(), 0, point)
+    rounded = np.where(np.abs(point) < 1e-12 * np.abs(point).max(initial=size), 0, point)
     return "(" + ", ".join(f"{value + 0:.6g}" for value in rounded) + ")"
 
 
