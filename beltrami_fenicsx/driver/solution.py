@@ -225,7 +225,9 @@ class Solution(Shelvable):
         """
         from ..results.welds import structural_stress
 
-        return structural_stress(self, vector("toe", toe), direction("along", along), thickness)
+        weld = vector("toe", toe), direction("along", along), thickness
+        # A tolerance raises the degree elsewhere.
+        return structural_stress(self, (self.history or [self])[0].degree, *weld)
 
     def _side(self, region: Key | None, otherwise: Side) -> Side:
         if region is None:

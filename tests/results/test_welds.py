@@ -36,7 +36,7 @@ def test_a_misaligned_butt_joint_has_the_factor_of_the_design_codes_on_every_mes
 
 
 def test_long_cells_warn():
-    with pytest.warns(bf.StressWarning, match="are 10 long. Make them about 2.5"):
+    with pytest.warns(bf.StressWarning, match="long or deep, and may be 3.33"):
         misaligned(10).structural_stress((TOE, 4), (1, 0), THICKNESS)
 
 
@@ -62,3 +62,33 @@ def test_it_follows_a_curved_plate():
     for radius, hoop in ((4, 41 / 9), (5, 32 / 9)):
         found = solution.structural_stress((radius, 0), along=(0, 1), thickness=1)
         assert found == pytest.approx(hoop, rel=1e-3)
+
+
+def ridged(grid, material, degree):
+    def shape(x):
+        return [x[0], x[1] * (1 + 0.1 * np.maximum(5 - np.abs(x[0]), 0)), *x[2 : grid.dim]]
+
+    plate, pull = bf.mapped(grid, shape, degree=1), {("xmin", "xmax"): bf.Pressure(-1)}
+    with warnings.catch_warnings(action="ignore"):
+        return bf.LoadProblem(plate, material, boundaries=pull, degree=degree).solve()
+
+
+@pytest.fixture(scope="module")
+def seam():
+    """A plate with a ridge along z, on cells that are 2.5 long, 5 deep and 15 wide."""
+    grid = bf.box((-20, 0, 0), (20, 10, 30), (16, 2, 2), cell_type="tetrahedron")
+    return [ridged(grid, bf.Solid(0), degree) for degree in (2, 3)]
+
+
+def test_deep_cells_warn_unless_their_degree_is_higher_and_wide_ones_do_not(seam):
+    with pytest.warns(bf.StressWarning, match="long or deep"):
+        seam[0].structural_stress((5, 10, 15), (1, 0, 0), 10)
+    section = ridged(bf.rectangle((-20, 0), (20, 10), (80, 20)), bf.PlaneStress(0), 2)
+    fine = section.structural_stress((5, 10), (1, 0), 10)
+    assert seam[1].structural_stress((5, 10, 15), (1, 0, 0), 10) == pytest.approx(fine, rel=0.04)
+
+
+@pytest.mark.parametrize("along", [(0, 0, 1), (1, 0, 1), (1, 0, -0.6)])
+def test_a_direction_along_the_seam_is_refused(seam, along):
+    with pytest.raises(ValueError, match="not at right angles to the toe"):
+        seam[1].structural_stress((5, 10, 15), along, 10)
