@@ -25,7 +25,7 @@ from . import calibration
 from .higher_degree import Finer, cost, patch_round
 from .local_errors import LocalErrors, Singularity, from_residuals
 from .shape import Shape
-from .survey import DOUBTFUL, RIVAL, Goal, Survey, is_zero
+from .survey import DOUBTFUL, RIVAL, Goal, Survey
 
 # By dimension. Beyond these a patch takes many seconds.
 _HIGHEST_DEGREE = {2: 13, 3: 7}
@@ -121,12 +121,12 @@ def has_peak(now: Assessment) -> bool:
     mesh, regular = now.state.mesh, now.survey.regular
     volume = sum_over_ranks(mesh.comm, geometry.cell_sizes(mesh)[1].sum())
     noise = now.plain.residuals.noise / float(np.sqrt(volume))
-    return bool(regular) and not is_zero(regular[0].spot.value, now.state, noise)
+    return bool(regular) and not now.survey.zero and abs(regular[0].spot.value) > noise
 
 
 def _step(problem: Problem, now: Assessment, goal: Goal, degree: int) -> Assessment:
     """Check the peak on a small patch; if that does not settle it, raise all that could hold it."""
-    mesh, candidates = now.state.mesh, _candidates(now, goal)
+    mesh, candidates = now.state.mesh, _candidates(now)
     if now.plain.loading is None:
         problem._require_memory(degree)
         whole = problem._solve(degree)
@@ -146,7 +146,7 @@ def _step(problem: Problem, now: Assessment, goal: Goal, degree: int) -> Assessm
         if not _in_doubt(checked, goal, degree):
             return checked
         # The check has also shown how generous the other cells' estimates were.
-        core = np.union1d(core, _candidates(checked, goal))
+        core = np.union1d(core, _candidates(checked))
         finer = _solved(problem, now, core, degree)
     return _raised(now, finer, core, goal)
 
@@ -169,7 +169,7 @@ def _in_doubt(now: Assessment, goal: Goal, degree: int) -> bool:
     return False
 
 
-def _candidates(now: Assessment, goal: Goal) -> Array:
+def _candidates(now: Assessment) -> Array:
     """The owned cells that could hold the peak, given their errors and that of the highest."""
     sampling, errors, top = now.survey.sampling, now.errors, now.survey.regular[0]
     cells, heights, peak = sampling.cells, sampling.heights, abs(top.spot.value)
@@ -275,13 +275,17 @@ def _raised(now: Assessment, finer: Finer, core: Array, goal: Goal) -> Assessmen
 
 
 def _rescaled(now: Assessment, finer: Finer, core: Array) -> Array:
-    """The core shows how far the errors were from the changes; so are others of its degree."""
+    """The core shows how far the errors were from the changes; so are others of its degree.
+
+    That lowers only those of its rivals, for it says little of a place under another stress.
+    """
     errors, comm = now.errors.discretisation, now.state.mesh.comm
     alike = np.broadcast_to(now.raised, errors.shape)
     ratio = safe_ratio(
         *(max_over_ranks(comm, v[core[alike[core]]]) for v in (finer.change, errors))
     )
-    return np.where(alike, ratio * errors, errors)
+    rival = np.isin(np.arange(len(errors)), _candidates(now))
+    return np.where(alike & (rival | (ratio > 1)), ratio * errors, errors)
 
 
 def _judged(

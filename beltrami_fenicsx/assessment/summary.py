@@ -48,6 +48,8 @@ def _advice(found: Survey, tolerance: float | None, size: float) -> list[str]:
         lines.append(
             f"At a weld's toe or another sharp corner, {tool} gives the structural stress."
         )
+    elif found.zero:
+        lines = ["These values are zero, as far as the mesh can tell beside the other stresses."]
     else:
         verdict = ""
         if tolerance is not None:

@@ -19,8 +19,9 @@ DOUBTFUL = 0.05
 """The error in a peak from which a plain solve warns."""
 # Differences below this share of the largest stress are the solver's noise.
 _NOISE = 1e-8
-# A hot spot below this share of the largest stress in the softest material is zero.
-_ZERO = 1e-3
+# A hot spot below this share of the largest stress in the softest material is zero. The share
+# grows toward the second for one that is many times smaller than its own error.
+_ZERO, _ALL_ERROR = 1e-3, 1e-2
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Survey:
         regular: The regular ones that could be the peak. The first is the one to read.
         uniform: The value, if the quantity has the same everywhere; else None.
         clear: If there is none to read, the highest value a cell away from all singular cells.
+        zero: Whether the one to read is nothing beside the other stresses.
     """
 
     sampling: Sampling
@@ -70,6 +72,7 @@ class Survey:
     regular: list[Maximum]
     uniform: float | None = None
     clear: Peak | None = None
+    zero: bool = False
 
     @classmethod
     def of(
@@ -80,7 +83,8 @@ class Survey:
         if sampling.is_uniform(_NOISE * largest):
             top = next(sampling.maxima(errors))
             value = top.spot.value if abs(top.spot.value) > _NOISE * largest else 0.0
-            return cls(sampling, [top], [top] * (not top.spot.singular), value)
+            regular = [top] * (not top.spot.singular)
+            return cls(sampling, [top], regular, value, zero=is_zero(top.spot, state))
 
         # Where the stress climbs to a singular place, as in a cantilever, a lower hot spot than
         # its root mean square is a ripple. To take that for the peak would be unsafe.
@@ -98,8 +102,8 @@ class Survey:
                 found.regular.append(one)
             if len(found.leading) < count or found.regular[:1] == [one]:
                 found.leading.append(one)
-        if found.regular:
-            return found
+        if found.to_read:
+            return replace(found, zero=is_zero(found.to_read, state))
         near = surrounded(state.mesh, np.flatnonzero(errors.singular))
         rows = np.flatnonzero(~np.isin(sampling.cells, near))
         return (
@@ -128,10 +132,11 @@ class Survey:
         return abs(one.spot.value / (self.regular[0].spot.value or np.inf)) * (1 + error) - 1
 
 
-def is_zero(value: float, state: StressState, noise: float) -> bool:
-    """Whether a value is too small to have a relative error, or is the round-off ``noise``."""
+def is_zero(spot: HotSpot, state: StressState) -> bool:
+    """Whether it is too small to have a relative error."""
     largest = max_over_ranks(state.mesh.comm, np.abs(state.stress.x.array))
-    return abs(value) <= max(_ZERO * largest / state._body.contrast, noise)
+    share = np.clip(_ZERO * spot.error, _ZERO, _ALL_ERROR)
+    return bool(abs(spot.value) <= share * largest / state._body.contrast)
 
 
 def _largest_stress(state: StressState) -> float:
