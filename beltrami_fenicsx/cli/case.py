@@ -157,10 +157,10 @@ def _loads(cases: list[Table], combinations: list[Table]) -> dict[str, dict[str,
         is_case, name = table in cases, table.value("name", str)
         own = ("boundary", "body_force", "temperature") if is_case else ("factors",)
         table.allow("name", *own)
-        if file_name(name).lower() in {"", *(file_name(other).lower() for other in loads)}:
-            raise ValueError(
-                f"{table.place} needs a name of its own, also in file names, not {name!r}"
-            )
+        for other in ("", *loads):
+            if file_name(name).lower() == file_name(other).lower():
+                same = f"in file names, {name!r} is the same as {other!r}"
+                raise ValueError(f"{table.place} needs a name of its own; {same}")
         if is_case and not any(key in table for key in own):
             raise ValueError(f"{table.place} has no load; begin each with [[case.boundary]]")
         if is_case:

@@ -38,12 +38,12 @@ _Result = tuple[Solution, Survey, Entry]
 def solve(path: Path, directory: Path | None, say: Callable[[str], None]) -> str:
     """Solve a case, ``say`` its summary, write its results and name them. Collective."""
     noted: list[str] = []
-    show = warnings.showwarning
+    show, under = warnings.showwarning, ""
 
     def note(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
         """Keep our warnings for the report, whatever step gives them, and show each only once."""
         if str(message) not in noted:
-            show(message, category, *more, **named)
+            show(f"{under}{message}", category, *more, **named)
             if issubclass(category, MeshWarning | StressWarning):
                 noted.append(str(message))
 
@@ -57,8 +57,11 @@ def solve(path: Path, directory: Path | None, say: Callable[[str], None]) -> str
         on_root(MPI.COMM_WORLD, lambda: _require_writable(directory, targets, case))
         results, of_all = {}, noted.copy()
         for name in stems:
-            noted[:] = of_all
-            results[name] = _solved(case, name, noted)
+            noted[:], under = of_all, f"under {name!r}: " * bool(name)
+            try:
+                results[name] = _solved(case, name, noted)
+            except ValueError as error:
+                raise ValueError(f"{under}{error}") from None
         summary, overview = _governing(case, results)
         say(summary)
         with _staged(directory, targets) as stage:

@@ -189,6 +189,11 @@ def read_regions(materials: list[tuple[Table, Material]], domain: Domain) -> lis
                     "name of its own"
                 )
         found.append(CellGroup(name, key, cells, where, table.field("body_force", (domain.dim,))))
+    # A material's own name then serves wherever a group of cells does.
+    for (table, _), region in zip(materials, found, strict=True):
+        if "name" in table and not alike_labels(region.name, domain.groups):
+            local = np.flatnonzero(cells_of(domain, region.key)).astype(np.int32)
+            domain.groups[region.name] = {domain.dim: local}
     return found
 
 

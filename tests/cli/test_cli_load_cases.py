@@ -70,7 +70,8 @@ def test_all_loads_are_solved_and_the_governing_one_is_marked(case, tmp_path, ra
     [
         ("pull = 1.5", "pul = 1.5", "did you mean 'pull'"),
         ("{ pull = 1.5, push = -1 }", "{}", "has no factors"),
-        ('"push"', '"PULL"', "needs a name of its own"),
+        ('"push"', '"PULL"', "'PULL' is the same as 'Pull'"),
+        ('["left", "bottom"]', '"bottom"', "error: under 'Pull': "),
         ('"pressure"\nvalue = 50', '"fixed"', "All cases share those"),
         ('name = "push"', 'name = "push"\ntolerance = 0.1', "move it above the first table"),
         ('"push"\n[[case.boundary]]', '"push"\n[[boundary]]', "has no load"),
@@ -100,7 +101,8 @@ def test_a_weld_and_the_advice_where_every_peak_is_singular(case, tmp_path, caps
 def test_each_load_shows_its_welds_and_keeps_its_own_warnings(case, tmp_path, capsys):
     weld = "[[output.weld]]\ntoe = [10, 0]\nalong = [0, 1]\nthickness = 5\n"
     assert main(["solve", case(PLATE.replace("0.01", "1e-7") + weld)]) == 0
-    printed = capsys.readouterr().out
+    printed, warned = capsys.readouterr()
+    assert "warning: under 'push': The tolerance" in warned
     pull, push, both = json.loads((tmp_path / "results/case.json").read_text())["loads"]
     assert both["welds"][0]["value"] == pytest.approx(2 * pull["welds"][0]["value"], rel=1e-6)
     assert f"{push['welds'][0]['value']:.5g} under 'push'" in printed

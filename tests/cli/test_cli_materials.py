@@ -117,6 +117,15 @@ def test_each_side_of_an_interface_is_reported(folder):
     assert summary.count("Displacement at (2, 0.5)") == 1 and "a thickness of" not in summary
 
 
+@pytest.mark.parallel
+def test_the_name_of_a_material_is_a_group_of_cells(folder):
+    heated = 'on = "soft"\ntemperature = { soft = 4 }\n' + LAYERS.replace(
+        "\nE =", "\nalpha = 1e-3\nE ="
+    )
+    spot = solved(folder, heated)[1]["hot_spots"][0]
+    assert (spot["value"], spot["region"]) == (pytest.approx(10 * (0.01 - 0.004)), "soft")
+
+
 def test_a_point_just_beside_its_region_is_moved(folder):
     summary, report = solved(folder, LAYERS.replace("[2, 0.25]", "[1.99, 0.25]"))
     probe = report["probes"][2]

@@ -16,6 +16,8 @@ import beltrami_fenicsx as bf
 from beltrami_fenicsx.cli.main import main
 from beltrami_fenicsx.meshfiles import cad
 from beltrami_fenicsx.runtime.parallel import on_root
+from benchmarks.closed_forms.materials import Isotropic
+from benchmarks.closed_forms.tubes import two_layer_tube
 
 pytestmark = pytest.mark.slow
 OCC = 'SetFactory("OpenCASCADE");\n'
@@ -123,6 +125,41 @@ def test_a_bad_geometry_is_refused_and_the_process_lives(part, monkeypatch, scri
     monkeypatch.setenv("BELTRAMI_CAD_SECONDS", "2" if "For" in script else "100")
     with pytest.raises(ValueError, match=message):
         bf.read_mesh(part(script, ".geo"))
+
+
+@pytest.mark.parametrize("tolerance", [None, 0.01])
+def test_the_check_of_one_ring_does_not_lower_the_error_of_the_other(part, tolerance):
+    ring = """Cylinder(1) = {{0, 0, 0, 0, 0, 10, {2}, Pi/2}};
+    Cylinder(2) = {{0, 0, 0, 0, 0, 10, {1}, Pi/2}};
+    BooleanDifference({0}) = {{Volume{{1}}; Delete;}}{{Volume{{2}}; Delete;}};
+    """
+    rings = bf.read_mesh(part(ring.format(5, 10, 20) + ring.format(6, 20, 35), ".geo"))
+    materials = {"solid 5": bf.Solid(0.3, E=210e3), "solid 6": bf.Solid(0.3, E=600e3)}
+    mirrors = bf.on_plane(x=0), bf.on_plane(y=0), bf.on_plane(z=0), bf.on_plane(z=10)
+    loads = {mirrors: bf.Symmetry(), bf.on_cylinder(radius=10): bf.Pressure(100)}
+    solution = bf.LoadProblem(rings, materials, boundaries=loads).solve(tolerance=tolerance)
+    layers = Isotropic(210e3, 0.3), Isotropic(600e3, 0.3)
+    wall = two_layer_tube(*layers, (10, 20, 35), pressure=100)[1]
+    stresses = np.array([wall.radial(20), wall.axial(20), wall.hoop(20)])
+    exact = np.sqrt(np.sum((stresses - np.roll(stresses, 1)) ** 2) / 2)
+    spot = solution.hot_spots(on="solid 6")[0]
+    assert abs(spot.value / exact - 1) <= spot.error < 0.05
+
+
+def test_a_twisted_pipe_has_no_hoop_stress_to_warn_of(part):
+    bore = "Cylinder(1) = {0, 0, 0, 0, 0, 40, 20}; Cylinder(2) = {0, 0, 0, 0, 0, 40, 15};\n"
+    cut = "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};\n"
+    pipe = bf.read_mesh(part(bore + cut, ".geo"))
+    ends = {bf.on_plane(z=z): bf.Moment((0, 0, z - 20)) for z in (0, 40)}
+    problem = bf.LoadProblem(pipe, bf.Solid(0.3), boundaries=ends)
+    solution = problem.solve(tolerance=0.01, quantity=bf.cylindrical("hoop"))
+    assert not solution.warnings and abs(solution.history[-1].value) < 0.01 * solution.peak().value
+
+
+def test_a_size_in_metres_is_refused_at_once(part, monkeypatch):
+    monkeypatch.setenv("BELTRAMI_CAD_SECONDS", "20")
+    with pytest.raises(ValueError, match=r"size = 0\.004 gives many millions.*31\.69 across"):
+        bf.mesh_cad(part(STRIP), size=0.004)
 
 
 def test_without_gmsh_one_message_says_what_to_install(part, tmp_path, monkeypatch, capsys):

@@ -78,19 +78,19 @@ def _attempt(folder: Path, job: dict[str, Any]) -> CleanMesh:
         except subprocess.TimeoutExpired:
             # The other attempts take longer still.
             raise ValueError(
-                f"Gmsh did not end within {seconds:g} s. Set {_LIMIT} higher, lower per_arc, or "
-                "remove threads, lettering and tiny fillets"
+                f"Gmsh did not end within {seconds:g} s. Set {_LIMIT} higher, raise size, lower "
+                "per_arc, or remove threads, lettering and tiny fillets"
             ) from None
     text = re.sub(r"\x1b\[[\d;]*m", "", log.read_text(errors="replace"))
     if missing := re.search(r"^Missing: (.*)", text, re.MULTILINE):
         raise ImportError(_INSTALL.format(missing[1]))
+    if refused := re.search(r"^Refused: (.*)", text, re.MULTILINE):
+        raise ValueError(refused[1])
     cause = [*re.findall(r"(?m)^(?:Error +|(?!Overlap)\w+): (.*\S)", text), "it crashed"][0]
     if not (folder / "part.json").exists():
         fault = _Failure if job["heal"] else ValueError
         raise fault(f"Gmsh cannot open it ({cause}); export it again")
     dim, labels = json.loads((folder / "part.json").read_text())
-    if not dim:
-        raise ValueError("it holds no closed solid and no plane face; export the part as a solid")
     faces = {tag: number for own_dim, tag, number, _ in labels if own_dim < dim}
     if code:
         # The surfaces of which Gmsh complains, or else the one that it was meshing.

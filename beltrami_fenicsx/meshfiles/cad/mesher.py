@@ -13,6 +13,8 @@ import numpy as np
 
 # By default cells are this share of the diagonal at most, and follow no detail below the second.
 _LARGEST, _SMALLEST = 1 / 10, 1 / 1000
+# By dimension: if more cells than this span the part's box, even its skin takes millions.
+_MOST_BOXES = {2: 1e7, 3: 1e8}
 # As a share of the part: faces this close are sewn together.
 _TOUCHING = 1e-5
 # A curved facet may bulge by this share of the wall behind it. The stress in a wall of thickness t
@@ -47,11 +49,17 @@ def mesh(gmsh: Any, path: str, size: float | None, per_arc: int, heal: bool, opt
     gap = _TOUCHING * extent.max()
     gmsh.option.setNumber("Geometry.ToleranceBoolean", heal * gap)
     labels = [] if model.getPhysicalGroups() else _joined(model, dim, heal, gap)
-    Path("part.json").write_text(json.dumps([dim * bool(model.getEntities(dim)), labels]))
     if not model.getEntities(dim):
-        return
+        sys.exit("Refused: it holds no closed solid and no plane face; export the part as a solid")
+    Path("part.json").write_text(json.dumps([dim, labels]))
 
-    diagonal = np.linalg.norm(np.ptp(np.reshape(model.getBoundingBox(-1, -1), (2, 3)), axis=0))
+    extent = np.ptp(np.reshape(model.getBoundingBox(-1, -1), (2, 3)), axis=0)
+    diagonal = np.linalg.norm(extent)
+    if size and np.maximum(extent / size, 1).prod() > _MOST_BOXES[dim]:
+        sys.exit(
+            f"Refused: size = {size:g} gives many millions of cells on a part {diagonal:.4g} "
+            "across. Give a larger one, in that unit: millimetres for STEP and IGES"
+        )
     largest = min(gmsh.option.getNumber("Mesh.MeshSizeMax"), _LARGEST * diagonal)
     gmsh.option.setNumber("Mesh.MeshSizeMax", size or largest)
     if not scripted:
