@@ -81,6 +81,18 @@ for name, module in list(sys.modules.items()):
     assert sum(map(int, lines)) < 16_000
 
 
+def test_reading_and_solving_a_good_mesh_skips_the_slowest_imports():
+    script = """
+import sys, beltrami_fenicsx as bf, beltrami_fenicsx.cli.commands
+from benchmarks.parts import Case
+case = Case("cavity", 3)
+case.part.problem(bf.read_mesh(case.path)).solve()
+print(*sys.modules)
+"""
+    loaded = set(python("-c", script).stdout.split())
+    assert "dolfinx" in loaded and not loaded & {"scipy.sparse", "dolfinx.fem.petsc", "matplotlib"}
+
+
 def test_mesh_files_and_their_tests_need_no_dolfinx_petsc_or_mpi():
     readers = [module for module in imports() if module.split(".")[1] == "meshfiles"]
     script = f"""

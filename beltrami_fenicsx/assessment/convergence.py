@@ -259,11 +259,9 @@ def _checked(now: Assessment, finer: Finer, core: Array, goal: Goal) -> Assessme
 
 def _raised(now: Assessment, finer: Finer, core: Array, goal: Goal) -> Assessment:
     """The finer stress joined to the rest, with the errors that it leaves."""
-    weights, degree, loading = (
-        finer.weights(core, now.shape.singular),
-        finer.state.degree,
-        now.plain.loading,
-    )
+    weights = finer.weights(core, now.shape.singular)
+    degree = finer.state.degree
+    loading = now.plain.loading
     state = finer.state if loading is None else finer.joined(weights, loading.rise(degree))
     trusted = weights.all(axis=1)
     errors = np.where(trusted, finer.remaining, _rescaled(now, finer, core))

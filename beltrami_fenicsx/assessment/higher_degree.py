@@ -124,10 +124,8 @@ class Finer:
         step = shares * (spaces.sample(self.state.stress, points, own) - nodal[nodes[parents]])
         nodal += spaces.mean_at_nodes(stress.function_space.dofmap.index_map, nodes[parents], step)
         stress.x.scatter_forward()
-        indicator, trusted = (
-            spaces.cell_values(self.coarse.error_indicator),
-            weights[parents].all(axis=1),
-        )
+        indicator = spaces.cell_values(self.coarse.error_indicator)
+        trusted = weights[parents].all(axis=1)
         indicator[parents[trusted]] = spaces.cell_values(self.state.error_indicator)[trusted]
         return StressState.of(stress, body, temperature, indicator)
 

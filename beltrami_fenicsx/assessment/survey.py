@@ -106,11 +106,9 @@ class Survey:
             return replace(found, zero=is_zero(found.to_read, state))
         near = surrounded(state.mesh, np.flatnonzero(errors.singular))
         rows = np.flatnonzero(~np.isin(sampling.cells, near))
-        return (
-            replace(found, clear=sampling.highest(rows)[0])
-            if on_any_rank(state.mesh.comm, len(rows))
-            else found
-        )
+        if not on_any_rank(state.mesh.comm, len(rows)):
+            return found
+        return replace(found, clear=sampling.highest(rows)[0])
 
     @property
     def spots(self) -> list[HotSpot]:

@@ -104,9 +104,8 @@ def _governing(case: Case, results: dict[str, _Result]) -> tuple[str, Entry]:
         for name, factors in case.loads.items()
     ]
     table = table_of_peaks(loads, geometry.diameter(solution.mesh))
-    return "\n".join([f"Under {worst!r}, which governs:", summary, *table]), report | {
-        "loads": loads
-    }
+    text = "\n".join([f"Under {worst!r}, which governs:", summary, *table])
+    return text, report | {"loads": loads}
 
 
 def _require_writable(directory: Path, targets: list[Path], case: Case) -> None:

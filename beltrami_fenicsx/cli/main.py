@@ -1,6 +1,8 @@
 """Arguments, exit codes, and one message for each mistake."""
 
 import argparse
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -26,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
     comm = MPI.COMM_WORLD
+    atexit.register(gc.freeze)  # Python's last collections take a tenth of a small run.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})  # PETSc would abort on it.
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names from a mesh file must not fail a terminal that knows only ASCII.

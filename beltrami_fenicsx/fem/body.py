@@ -55,7 +55,8 @@ class Body:
 
     def divided(self, regions: Regions) -> "Body":
         """The same body in other ``regions``, each of which lies within one material."""
-        pairs = np.unique(np.column_stack([regions.of_cell, self.regions.of_cell]), axis=0)
+        labels, first = np.unique(regions.of_cell, return_index=True)
+        pairs = np.column_stack([labels, self.regions.of_cell[first]])
         former = dict(np.concatenate(self.mesh.comm.allgather(pairs)).tolist())
         materials = [self.materials[former[region]] for region in range(regions.count)]
         return replace(self, materials=materials, regions=regions)

@@ -8,7 +8,6 @@ import basix
 import numpy as np
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh
-from scipy import sparse
 
 from ..arrays import Array
 from ..mesh import connectivity, geometry
@@ -173,9 +172,5 @@ def mass_action(
 
 def add_at_nodes(vector: la.Vector, nodes: Array, values: Array) -> None:
     """Add ``values`` (..., components) at ``nodes`` (...), which may repeat."""
-    if nodes.size:
-        # A sparse product is several times as fast as np.add.at.
-        first, slots = nodes.min(), np.arange(nodes.size + 1, dtype=np.int32)
-        gather = sparse.csc_array((np.ones(nodes.size), nodes.ravel() - first, slots))
-        by_node = vector.array.reshape(-1, vector.block_size)[first : first + gather.shape[0]]
-        by_node += gather @ values.reshape(nodes.size, vector.block_size)
+    slots = nodes[..., None] * np.intp(vector.block_size) + np.arange(vector.block_size)
+    np.add.at(vector.array, slots.ravel(), values.ravel())  # It is fast only with flat indices.

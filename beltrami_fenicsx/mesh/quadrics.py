@@ -7,7 +7,7 @@ and Wang, "Reconstructing high-order surfaces for meshing" (2012), for fits of t
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ..arrays import Array
 from .surface import FLAT, Surface
@@ -84,7 +84,7 @@ class Reconstruction:
         for rings, firmness in ((1, _ROUND), (2, _FREE)):
             quadrics, sure = self._fitted(piece, rings, firmness)
             seed, facet = (
-                sparse.diags_array(1.0 * sure) @ touching @ touching @ touching
+                scipy.sparse.diags_array(1.0 * sure) @ touching @ touching @ touching
             ).nonzero()
             seed, facet = np.array([seed, facet])[:, self._miss(quadrics, seed, facet) < _EXACT]
             bulge = np.abs(quadrics.offsets(seed, centres[facet])[0]) / self._sizes[facet]
@@ -97,7 +97,7 @@ class Reconstruction:
         gaps = [quadrics.offsets(rows, x[facets])[0] for x in self._surface.corners.swapaxes(0, 1)]
         return np.abs(gaps).max(axis=0) / self._sizes[facets]
 
-    def _vertices(self, piece: Array) -> tuple[sparse.csr_array, Array]:
+    def _vertices(self, piece: Array) -> tuple["scipy.sparse.csr_array", Array]:
         """Those of each facet, with a copy for each piece, and where they lie."""
         count, width, dim = self._surface.corners.shape
         rows = np.flatnonzero(np.bincount(piece)[piece] > 1)
@@ -115,7 +115,7 @@ class Reconstruction:
             near = stencil @ own.T
             stencil = (near @ own).sign()
             times = times + stencil
-        row, node, times = sparse.find(times)
+        row, node, times = scipy.sparse.find(times)
 
         # In each facet's frame the height w is a polynomial of all coordinates, w last.
         axes = np.linalg.svd(surface.facing[:, None])[2][:, ::-1] / self._sizes[:, None, None]
@@ -125,7 +125,7 @@ class Reconstruction:
         w, (i, j) = dim - 1, np.triu_indices(dim + 1)
         i, j = np.array([i, j])[:, (i != w) | (j != dim)]
         terms, extra = p[:, i] * p[:, j] * np.where(i == j, 1, np.sqrt(2)), j == w
-        sums = _links(row, np.arange(len(row)), count, len(row)) @ sparse.diags_array(weights)
+        sums = _links(row, np.arange(len(row)), count, len(row)) @ scipy.sparse.diags_array(weights)
         normal = np.stack([sums @ (terms * term[:, None]) for term in terms.T], axis=1)
         pulls = np.where(extra, firmness, _FLATTEST) * (sums @ p[:, w] ** 4 + 1)[:, None]
         pulls[np.diff(own.indptr) > 0] *= j < dim
@@ -148,5 +148,5 @@ class Reconstruction:
         return quadrics, sure & (np.bincount(row, misses, count) == 0)
 
 
-def _links(rows: Array, columns: Array, *shape: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
+def _links(rows: Array, columns: Array, *shape: int) -> "scipy.sparse.csr_array":
+    return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)

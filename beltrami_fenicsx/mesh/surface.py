@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import basix
 import numpy as np
+import scipy
 from dolfinx.mesh import Mesh
-from scipy import sparse
 
 from ..arrays import Array, RowIndex, components
 from ..runtime.parallel import on_any_rank
@@ -136,7 +136,7 @@ class Surface:
     def touching(self, rows: Array) -> tuple[Array, Array]:
         """Pairs of a position in ``rows`` and a facet that shares a vertex with that facet."""
         facet = np.arange(len(self.vertices)).repeat(self.vertices.shape[1])
-        incidence = sparse.csr_array((np.ones(len(facet)), (facet, self.vertices.ravel())))
+        incidence = scipy.sparse.csr_array((np.ones(len(facet)), (facet, self.vertices.ravel())))
         return (incidence[rows] @ incidence.T).nonzero()
 
     @cached_property
@@ -174,7 +174,8 @@ class Surface:
         smooth = size < np.maximum(_SLIGHTEST_CORNER, _KINK_PER_BEND * self.bend[pair].sum(axis=0))
         doubtful = np.flatnonzero(~smooth & self.straight[pair].all(axis=0) & (size < SHARP))
         onward = np.zeros(len(kink), dtype=bool)
-        onward[doubtful] = self._turns_on(doubtful, kink[doubtful], mirrors)
+        if len(doubtful):
+            onward[doubtful] = self._turns_on(doubtful, kink[doubtful], mirrors)
         return smooth | onward | onward[twin]
 
     def _turns_on(self, half_edges: Array, kink: Array, mirrors: Array) -> Array:
@@ -287,10 +288,8 @@ def _back_to_back(corners: Array, normals: Array, unlike: bool) -> tuple[Array, 
     suspects = np.flatnonzero(np.isin(codes, -codes))
     if not len(suspects):
         return suspects, suspects
-    from scipy.spatial import KDTree  # Slow to import.
-
     count = min(_NEAREST, len(suspects))
-    apart, near = KDTree(centres[suspects]).query(centres[suspects], count)
+    apart, near = scipy.spatial.KDTree(centres[suspects]).query(centres[suspects], count)
     first, second = suspects.repeat(count), suspects[near.ravel()]
     gap = np.abs(np.vecdot(centres[first] - centres[second], normals[second]))
     close = (np.vecdot(normals[first], normals[second]) < _OPPOSITE) & (gap < _GAP * sizes[second])

@@ -219,7 +219,7 @@ class GuideProblem:
     def _system(self) -> LinearSystem:
         statics, space = self.statics, self.statics.space
         degree, dim = space.element.basix_element.degree, space.mesh.topology.dim
-        parts, no_mass = [], np.zeros((dim, dim))
+        parts, no_mass = [], np.zeros(dim)
         for (material, cells), region in zip(statics.body.by_region(), self.regions, strict=True):
             stiffness = stiffness_of(material, region.locks)
             rule = energy_degree(space.ufl_domain(), degree, material)

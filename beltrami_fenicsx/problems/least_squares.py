@@ -113,7 +113,8 @@ class Functional:
         """The cell and boundary parts of the bilinear form, and the owned entries of the load."""
         load, width = fem.Function(self.space).x, self.space.dofmap.index_map_bs
         both = np.asarray(self.units.sigma + self.units.rotation).reshape(width, -1)
-        mass, shape = both @ both.T, (self.mesh.topology.dim + self.body.revolved, width)
+        # The components are orthogonal.
+        mass, shape = np.vecdot(both, both), (self.mesh.topology.dim + self.body.revolved, width)
         if guide is not None and weights is not None:
 
             def weighted_guide(points: Array) -> Callable[[Array], Array]:
@@ -121,7 +122,7 @@ class Functional:
                 return lambda cells: table @ (guide.state[cells] * weights.cells[cells, None, None])
 
             load = mass_action(self.space, weighted_guide, self.body.depths, extra_degree=0)
-            load.array[:] = (load.array.reshape(-1, width) @ mass).ravel()
+            load.array.reshape(-1, width)[:] *= mass
         for batch, given in zip(self._batches, self._data, strict=False):
             data = (batch.volumes * self._depths(batch))[..., None] * given
             fluxes = np.zeros((*batch.volumes.shape, *shape))

@@ -18,12 +18,10 @@ from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
-from petsc4py import PETSc
 
 import numpy as np
 import ufl
 from dolfinx import fem, jit
-from dolfinx.fem.petsc import assemble_matrix
 from dolfinx.mesh import EntityMap, Mesh
 from ufl.classes import Expr
 
@@ -112,12 +110,6 @@ class Compiler:
                 jit_options=self.options,
                 entity_maps=list(entity_maps),
             )
-
-    def matrix(self, form: ufl.Form) -> PETSc.Mat:
-        """The matrix of any bilinear form, as DOLFINx assembles it."""
-        matrix = assemble_matrix(self.form(form))
-        matrix.assemble()
-        return matrix
 
     def evaluator(self, expression: Expr, points: Array) -> Callable[[Array], Array]:
         """A local function from cells to the values (cells, points, *shape) of ``expression``."""

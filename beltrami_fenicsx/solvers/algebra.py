@@ -8,7 +8,6 @@ from petsc4py import PETSc
 import numpy as np
 from dolfinx import fem, la
 from dolfinx.common import IndexMap
-from scipy import sparse
 
 from ..arrays import Array
 
@@ -57,42 +56,27 @@ def null_space(matrix: PETSc.Mat, modes: Sequence[Array]) -> PETSc.NullSpace:
     return span
 
 
-def distributed_matrix(
-    local: sparse.csr_array, owned_columns: int, width: int, comm: MPI.Comm
-) -> PETSc.Mat:
-    """A PETSc matrix from each rank's owned rows, which have global column numbers. Collective."""
-    local.sort_indices()
-    csr = local.indptr.astype(PETSc.IntType), local.indices.astype(PETSc.IntType), local.data
-    sizes = (local.shape[0], None), (owned_columns, None)
-    return PETSc.Mat().createAIJ(sizes, bsize=width, csr=csr, comm=comm)
+def componentwise(csr: Sequence[Array], columns: int, width: int, comm: MPI.Comm) -> PETSc.Mat:
+    """The matrix that applies a scalar one to each of ``width`` components. Collective.
 
-
-def local_rows(matrix: PETSc.Mat) -> sparse.csr_array:
-    """The rows that this rank owns, with global column numbers."""
-    shape = matrix.getLocalSize()[0], matrix.getSize()[1]
-    return sparse.csr_array(matrix.getValuesCSR()[::-1], shape=shape)
-
-
-def componentwise(
-    scalar: sparse.csr_array, owned_columns: int, width: int, comm: MPI.Comm
-) -> PETSc.Mat:
-    """The `distributed_matrix` that applies ``scalar`` to each of ``width`` components."""
-    scalar.sort_indices()
-    rows = scalar[np.repeat(np.arange(scalar.shape[0]), width)]
-    rows.resize(rows.shape[0], rows.shape[1] * width)
-    rows.indices *= width
-    rows.indices += np.tile(np.arange(width, dtype=np.int8), scalar.shape[0]).repeat(
-        np.diff(rows.indptr)
-    )
-    return distributed_matrix(rows, owned_columns * width, width, comm)
+    ``csr`` holds this rank's rows with sorted global columns, and it owns that many ``columns``.
+    """
+    row_start, numbers = (np.asarray(one, PETSc.IntType) for one in csr[:2])
+    lengths = np.diff(row_start).repeat(width)
+    starts = np.append(0, lengths.cumsum()).astype(PETSc.IntType)
+    source = np.arange(starts[-1]) + (row_start[:-1].repeat(width) - starts[:-1]).repeat(lengths)
+    component = np.tile(np.arange(width, dtype=np.int8), len(row_start) - 1).repeat(lengths)
+    csr = starts, (width * numbers)[source] + component, csr[2][source]
+    sizes = (len(lengths), None), (columns * width, None)
+    return PETSc.Mat().createAIJWithArrays(sizes, csr, width, comm)
 
 
 def from_blocks(blocks: Array, columns: Array, row_start: Array, comm: MPI.Comm) -> PETSc.Mat:
-    """The square `distributed_matrix` with dense ``blocks`` in a compressed pattern of nodes."""
+    """The square matrix with dense ``blocks`` in this rank's compressed rows. Collective."""
     width = blocks.shape[1]
-    size = (len(row_start) - 1) * width
-    local = sparse.bsr_array((blocks, columns, row_start), shape=(size, comm.allreduce(size)))
-    return distributed_matrix(local.tocsr(), size, width, comm)
+    sizes = (((len(row_start) - 1) * width, None),) * 2
+    csr = row_start.astype(PETSc.IntType), columns.astype(PETSc.IntType), blocks.ravel()
+    return PETSc.Mat().createBAIJ(sizes, width, csr=csr, comm=comm).convert("aij")
 
 
 def block_diagonal(blocks: Array, index_map: IndexMap) -> PETSc.Mat:
@@ -110,13 +94,9 @@ def embedding(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.Mat:
     cell, slot = np.divmod(seen[: fine.dofmap.index_map.size_local], len(table))
     row, column = np.nonzero(table[slot])
     index_map = coarse.dofmap.index_map
-    scalar = sparse.csr_array(
-        (
-            table[slot[row], column],
-            (row, index_map.local_to_global(coarse.dofmap.list[cell[row], column])),
-        ),
-        shape=(len(cell), index_map.size_global),
-    )
+    numbers = index_map.local_to_global(coarse.dofmap.list[cell[row], column])
+    order, values = np.argsort(row * index_map.size_global + numbers), table[slot[row], column]
+    scalar = np.searchsorted(row, np.arange(len(cell) + 1)), numbers[order], values[order]
     return componentwise(scalar, index_map.size_local, fine.dofmap.index_map_bs, fine.mesh.comm)
 
 

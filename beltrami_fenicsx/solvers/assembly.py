@@ -80,10 +80,9 @@ def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc
         slopes = (inverses.mT @ table[1:].transpose(1, 0, 2)).reshape(*volumes.shape, -1)
         if radii is not None:
             slopes, volumes = np.dstack([slopes, table[0] / radii[..., None]]), volumes * radii
-        products = (slopes.mT @ (volumes[..., None] * slopes)).reshape(-1, dim, size, dim, size)
-        by_cell[: dim * dim, rows] = products.transpose(1, 3, 0, 2, 4).reshape(
-            dim * dim, -1, size, size
-        )
+        slopes = np.moveaxis(slopes.reshape(*volumes.shape, dim, size), 2, 0)
+        for k, (i, j) in enumerate(np.ndindex(dim, dim)):
+            by_cell[k, rows] = slopes[i].mT @ (volumes[..., None] * slopes[j])
         if pointwise.weight is not None:
             weighted = pointwise.weight[cells, None] * volumes
             by_cell[-1, rows] = (table[0].T * weighted[:, None]) @ table[0]

@@ -7,6 +7,7 @@ from petsc4py import PETSc
 import numpy as np
 import ufl
 from dolfinx import fem
+from dolfinx.fem.petsc import assemble_matrix
 
 from ..arrays import Array
 from ..fem.spaces import from_owned
@@ -33,6 +34,13 @@ _MINRES = {
     "fieldsplit_p_ksp_chebyshev_esteig": "0,0.05,0,1.1",
     "fieldsplit_p_pc_type": "jacobi",
 }
+
+
+def assembled(form: ufl.Form, compiler: Compiler) -> PETSc.Mat:
+    """The matrix of any bilinear form, as DOLFINx assembles it. Collective."""
+    matrix = assemble_matrix(compiler.form(form))
+    matrix.assemble()
+    return matrix
 
 
 def solve_saddle(
@@ -62,10 +70,10 @@ def solve_saddle(
             LinearSolver(system, SolverChoice(choice.method), compiler, "")
         )
         stiffness, lifted = inner.prepare()
-        coupling = compiler.matrix(divergence)
+        coupling = assembled(divergence, compiler)
         pressure_load = loads[1] - multiply(coupling, constraints.prescribed())
         coupling = minres.own(constrain_columns(coupling, constraints))
-        corner, mass = (minres.own(compiler.matrix(form)) for form in (compliance, schur))
+        corner, mass = (minres.own(assembled(form, compiler)) for form in (compliance, schur))
 
         # Measure the pressure in units that make both rows count alike in the residual.
         sizes = [minres.own(matrix.getDiagonal()).max()[1] for matrix in (stiffness, mass)]

@@ -22,6 +22,7 @@ from beltrami_fenicsx.solvers.linear import LinearSolver, SolverChoice
 from beltrami_fenicsx.solvers.matrix_free.coefficients import analyse
 from beltrami_fenicsx.solvers.matrix_free.kernel import FacetMass
 from beltrami_fenicsx.solvers.matrix_free.operator import MatrixFree
+from beltrami_fenicsx.solvers.saddle import assembled
 from beltrami_fenicsx.solvers.system import LinearSystem
 
 MIXED = ("xmin", "ymin", "zmax")
@@ -30,7 +31,7 @@ MIXED = ("xmin", "ymin", "zmax")
 def assert_operators_agree(system, form):
     """Matrix-free and Kronecker assembly, against FFCx's assembly of the same form."""
     compiler, constraints = Compiler(system.space.mesh), system.constraints
-    reference = constrain(compiler.matrix(form), constraints)
+    reference = constrain(assembled(form, compiler), constraints)
     x = np.random.default_rng(compiler.comm.rank).normal(size=constraints.size)
     expected = multiply(reference, x)
     for matrix in (MatrixFree(system, compiler).shell(), assemble_system(system)[0]):
@@ -74,7 +75,7 @@ def test_operators_agree_with_mass_and_boundary_terms_and_oblique_constraints(ce
     u, v, n = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.FacetNormal(domain.mesh)
     weight = spaces.cell_function(domain.mesh, 1.0 + connectivity.owned_cells(domain.mesh))
     form = forms.displacement_forms(space, bf.PlaneStrain(0.3, 1), dx=ufl.dx(degree=4))[0]
-    parts = [replace(analyse(form), mass=np.eye(2), weight=spaces.cell_values(weight))]
+    parts = [replace(analyse(form), mass=np.ones(2), weight=spaces.cell_values(weight))]
     form += weight * ufl.inner(u, v) * ufl.dx(degree=4)
     rule = FacetRule.on(domain.mesh, connectivity.boundary_facets(domain.mesh), 4)
     springs = np.einsum("fq,fqi,fqj->fqij", rule.areas, rule.normals, rule.normals)
@@ -101,7 +102,7 @@ def test_a_rule_that_the_kernel_lacks_is_solved_as_dolfinx_assembles_it(method):
     gradients = ufl.inner(ufl.grad(ufl.TrialFunction(space)), ufl.grad(ufl.TestFunction(space)))
     form = gradients * ufl.dx(degree=10)
     wanted = constraints.project(np.random.default_rng(3).normal(size=constraints.size))
-    matrix = compiler.matrix(form)
+    matrix = assembled(form, compiler)
     choice = SolverChoice(method, tolerance=1e-12)
     with LinearSolver(LinearSystem([analyse(form)], constraints), choice, compiler, "") as solver:
         found = solver.solution(multiply(solver.own(matrix), wanted))

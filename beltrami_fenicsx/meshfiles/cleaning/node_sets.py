@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from ...arrays import Array, RowIndex
 from ...cells import DIMENSION, Block, element_of
@@ -128,10 +128,10 @@ def _covers(
 def _held(sets: list[Array], nodes: Array, given: int, *, wholly: bool = True) -> list[Array]:
     """For each set, the rows of ``nodes`` that it holds, in a time that grows with the set."""
     starts, asked = np.cumsum([0, *map(len, sets)]), nodes < given
-    members = csr_array(
+    members = scipy.sparse.csr_array(
         (np.ones(starts[-1], dtype=np.int32), np.concatenate(sets), starts), (len(sets), given)
     )
-    incidence = csr_array(
+    incidence = scipy.sparse.csr_array(
         (np.ones(asked.sum(), dtype=np.int32), (nodes[asked], np.nonzero(asked)[0])),
         (given, len(nodes)),
     )

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import basix
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ...arrays import Array, RowIndex, components, in_batches
 from ...cells import (
@@ -270,8 +270,6 @@ def _untangled(
     given samples, it would learn to dip between them. Cells that share no moving node take steps
     of their own length, so a hopeless patch holds up no other.
     """
-    from scipy.sparse.linalg import cg  # Slow to import, and most meshes need no repair.
-
     dim, lengths = points.shape[1], np.vecdot(directions, directions)
     moves = lengths.any(axis=1)[cells]
     patch = components(np.nonzero(moves)[0], len(cells) + cells[moves], len(cells) + len(points))
@@ -298,7 +296,7 @@ def _untangled(
         return sums
 
     def newton_step(amounts: Array, patches: Array) -> Array:
-        force, matrix = -amounts, sparse.eye_array(amounts.size, format="csr")
+        force, matrix = -amounts, scipy.sparse.eye_array(amounts.size, format="csr")
         for run, short, jacobians in shortfalls(amounts, patches):
             rates = _cofactors(jacobians) @ determinant.slopes.transpose(1, 0, 2)
             rates = directions[cells[run]] @ rates.transpose(0, 3, 2, 1)
@@ -309,12 +307,13 @@ def _untangled(
             np.add.at(force, cells[run], pulls.reshape(len(run), -1, dim))
             cell, i, j = np.nonzero(blocks := rates @ rates.mT)
             entries = blocks[cell, i, j], (own[cell, i], own[cell, j])
-            matrix += sparse.csr_array(entries, matrix.shape)
+            matrix += scipy.sparse.csr_array(entries, matrix.shape)
         stuck = ((amounts <= lower) & (force < 0)) | ((amounts >= upper) & (force > 0))
         free, step = patches[of_node, None] & (lengths > 0) & ~stuck, np.zeros(points.shape)
         matrix = matrix[free.ravel()][:, free.ravel()]
-        jacobi = sparse.diags_array(1 / matrix.diagonal())
-        step[free] = cg(matrix, force[free], rtol=_RESIDUAL, maxiter=_MOST_SWEEPS, M=jacobi)[0]
+        jacobi = scipy.sparse.diags_array(1 / matrix.diagonal())
+        stop = {"rtol": _RESIDUAL, "maxiter": _MOST_SWEEPS}
+        step[free] = scipy.sparse.linalg.cg(matrix, force[free], M=jacobi, **stop)[0]
         return step
 
     amounts = np.vecdot(directions, (start - points)[:, None]) / np.where(lengths, lengths, 1)

@@ -6,7 +6,7 @@ Its groups and cell data follow, and further columns of the points reach any new
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from ...arrays import Array, RowIndex
 from ...cells import Block, element_of, lagrange
@@ -158,7 +158,7 @@ def _only_tetrahedra(raw: RawMesh, cells: list[Block], origins: Array, given: in
 
 def _split_groups(raw: RawMesh, cells: list[Block], simplices: Block, parents: Array) -> None:
     """Replace ``cells`` in groups by ``simplices``, whose ``parents`` count through them."""
-    children = csr_array((np.ones(len(parents)), (parents, np.arange(len(parents)))))
+    children = scipy.sparse.csr_array((np.ones(len(parents)), (parents, np.arange(len(parents)))))
     lookup, start = {}, 0
     for block in cells:
         if block.shape != simplices.shape:

@@ -58,8 +58,8 @@ class Numbers:
         if not body or body.isspace():
             raise ValueError(f"{self.subject} is empty; mesh the model and save it again")
         self.types = types or dict.fromkeys(("int", "size", "double"), "f8")
-        data = memoryview(body) if types else numbers_in(body, subject=self.subject).data
-        self._left = data.cast("B")
+        data = body if types else numbers_in(body, True, self.subject).astype(float).data
+        self._left = memoryview(data).cast("B")
         # The type in which records of nodes are taken, and how many of it make a coordinate.
         self.node_type, self.per_coordinate = ("int", 2) if self.binary else ("double", 1)
 

@@ -21,7 +21,7 @@ class Pointwise:
 
     Attributes:
         stiffness: Square; the index is component * dimension + direction.
-        mass: Square, one row for each component.
+        mass: A factor for each component.
         weight: w on each owned cell; None if there is no mass term.
         quadrature_degree: That of the integral.
         cells: The owned cells that it covers; None for all.
@@ -44,7 +44,7 @@ class Pointwise:
         width = len(self.mass)
         dim = len(self.stiffness) // width
         by_direction = self.stiffness.reshape(width, dim, width, dim).transpose(1, 3, 0, 2)
-        table = np.vstack([by_direction.reshape(dim * dim, -1), self.mass.ravel()])
+        table = np.vstack([by_direction.reshape(dim * dim, -1), np.diag(self.mass).ravel()])
         return (moments @ table[: moments.shape[1]]).reshape(-1, width, width)
 
 
@@ -54,7 +54,7 @@ def analyse(form: ufl.Form) -> Pointwise:
     (responses,) = linear_map(integral.integrand(), test, trial)
     width, degree = len(responses), integral.metadata()["quadrature_degree"]
     stiffness = responses[:, :-1, :, :-1].reshape(width * mesh_of(test).geometric_dimension, -1)
-    return Pointwise(stiffness, np.zeros((width, width)), None, degree)
+    return Pointwise(stiffness, np.zeros(width), None, degree)
 
 
 def linear_map(expression: Expr, *arguments: Argument) -> Array:

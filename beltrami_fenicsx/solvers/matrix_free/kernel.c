@@ -40,7 +40,7 @@ typedef struct {
     const real *point_weights;
     const int32_t *row_start, *column;
     const real *stiffness; /* ROWS x ROWS, compressed by row */
-    const real *mass;      /* WIDTH x WIDTH */
+    const real *mass;      /* one for each component */
     const vec *weights;    /* of the mass term, one per cell */
     double scale;          /* of the whole, which keeps the user's units out of the range of real */
 } operator;
@@ -166,10 +166,9 @@ INLINE void apply_stiffness(const operator *op, const metric *metrics, int first
 INLINE void apply_mass(const operator *op, int64_t batch, local_vec (*at)[SLOTS])
 {
     FOR(q, MASS_POINTS) {
-        local_vec scale = op->weights[batch] * op->metrics[batch][AT(q)].volume, sums[WIDTH] = {{0}};
+        local_vec scale = op->weights[batch] * op->metrics[batch][AT(q)].volume;
         if (!STRAIGHT) scale *= op->point_weights[q];
-        UNROLLED(d, WIDTH) UNROLLED(c, WIDTH) sums[c] += op->mass[c * WIDTH + d] * at[d][VALUES + q];
-        UNROLLED(c, WIDTH) at[c][VALUES + q] = scale * sums[c];
+        UNROLLED(c, WIDTH) at[c][VALUES + q] *= scale * op->mass[c];
     }
 }
 

@@ -10,7 +10,6 @@ from petsc4py import PETSc
 import basix
 import numpy as np
 from dolfinx import fem, la
-from scipy import sparse
 
 from ...arrays import Array
 from ...fem.quadrature import FacetRule, add_at_nodes
@@ -99,27 +98,27 @@ class CellKernel:
         )
 
         # The last batch is filled up with copies of a cell, whose volume is then set to zero.
-        count, cells = (
-            len(cells),
-            np.pad(cells, (0, -len(cells) % lanes), "edge").reshape(-1, lanes),
-        )
+        count = len(cells)
+        cells = np.pad(cells, (0, -len(cells) % lanes), "edge").reshape(-1, lanes)
         self._length = geometry.cell_sizes(mesh)[0].mean() if count else 1.0
         modulus = np.abs(pointwise.stiffness).max()
-        stiffness = sparse.csr_array(pointwise.stiffness / modulus)
+        rows, columns = np.nonzero(pointwise.stiffness)
         arrays |= {
             "metrics": np.zeros(
                 (len(cells), 1 if straight else len(weights), dim**2 + 1, lanes), real
             ),
             "point_weights": weights,
-            "stiffness": stiffness.data,
+            "stiffness": pointwise.stiffness[rows, columns] / modulus,
             "mass": pointwise.mass / modulus,
         }
         if pointwise.weight is not None:
             arrays["weights"] = pointwise.weight[cells] * self._length**2
         self._arrays = {name: np.ascontiguousarray(one, real) for name, one in arrays.items()} | {
             "nodes": np.ascontiguousarray(space.dofmap.list[cells][:, :, order]),
-            "row_start": stiffness.indptr.astype(np.int32),
-            "column": stiffness.indices.astype(np.int32),
+            "row_start": np.searchsorted(rows, range(len(pointwise.stiffness) + 1)).astype(
+                np.int32
+            ),
+            "column": columns.astype(np.int32),
         }
         addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
         scale = modulus * self._length ** (dim - 2)

@@ -16,14 +16,7 @@ from ...fem.regions import Regions
 from ...mesh.geometry import cell_sizes
 from ...runtime.compiler import Compiler
 from ...runtime.parallel import on_any_rank, sum_over_ranks
-from ..algebra import (
-    block_diagonal,
-    componentwise,
-    embedding,
-    local_rows,
-    null_space,
-    with_lifted_diagonal,
-)
+from ..algebra import block_diagonal, componentwise, embedding, null_space, with_lifted_diagonal
 from ..assembly import assemble_system, constrain_columns, kronecker_sum, scalar_moments
 from ..krylov import Krylov, factorisation_options
 from ..matrix_free.operator import MatrixFree, has_kernel
@@ -197,9 +190,8 @@ def aggregated_levels(
                 free = scratch.own(scalar.createVecLeft())
                 free.array[:] = ~np.isin(np.arange(free.local_size), fixed)
                 scalar.diagonalScale(L=free)
-            prolongation = componentwise(
-                local_rows(scalar), scalar.getLocalSize()[1], width, compiler.comm
-            )
+            columns = scalar.getLocalSize()[1]
+            prolongation = componentwise(scalar.getValuesCSR(), columns, width, compiler.comm)
             moments = [[scratch.own(one.ptap(scalar)) for one in of_part] for of_part in moments]
             boundary = None if boundary is None else scratch.own(boundary.ptap(prolongation))
             levels.append(

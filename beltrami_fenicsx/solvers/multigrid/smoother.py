@@ -14,8 +14,8 @@ from petsc4py import PETSc
 
 import basix
 import numpy as np
+import scipy
 from dolfinx import fem
-from scipy import sparse
 
 from ...arrays import Array
 from ...cells import is_simplex, lagrange
@@ -107,7 +107,7 @@ def cluster_entries(
     a, b = np.tril_indices(dim)
     # The kernel's symmetrised moments count a = b twice.
     stiffness = (by_direction[a, b] + by_direction[b, a]) / np.where(a == b, 4, 2)[:, None]
-    coefficients = np.vstack([stiffness, np.diag(pointwise.mass)])
+    coefficients = np.vstack([stiffness, pointwise.mass])
     weights = np.zeros(len(owned)) if pointwise.weight is None else pointwise.weight
 
     labels = clusters[space.dofmap.list[owned]]
@@ -168,15 +168,12 @@ class Factors:
 
 def _minimum_degree(size: int, pairs: Array) -> Array:
     """Each node's turn in an elimination with little fill."""
-    # Good meshes need not wait for this import.
-    from scipy.sparse.linalg import spilu
-
     if not size:
         return np.zeros(0, np.int32)
     # SciPy gives its ordering only with a factorisation, so ask for one that drops everything.
-    graph = sparse.csc_array((np.full(len(pairs), 1e-9), tuple(pairs.T)), shape=(size, size))
-    return spilu(
-        graph + sparse.eye_array(size, format="csc"),
+    graph = scipy.sparse.csc_array((np.full(len(pairs), 1e-9), tuple(pairs.T)), shape=(size, size))
+    return scipy.sparse.linalg.spilu(
+        graph + scipy.sparse.eye_array(size, format="csc"),
         drop_tol=1,
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0,
