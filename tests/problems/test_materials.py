@@ -63,8 +63,9 @@ def test_a_split_space_has_one_copy_of_a_node_for_each_region(seed, ghosts):
     assert space.dofmap.index_map.size_global == len(distinct)
 
 
-@pytest.mark.three_ranks
-@pytest.mark.parametrize("contrast", [1e-3, 0.1, 10, 1e3])
+@pytest.mark.parametrize(
+    "contrast", [1e-3, 0.1, 10, pytest.param(1e3, marks=pytest.mark.three_ranks)]
+)
 @pytest.mark.slow_on_ranks
 def test_a_circular_inclusion_has_a_third_of_the_displacements_error(contrast):
     solution, ours, plain = circular_inclusion(contrast, 10)

@@ -42,8 +42,9 @@ FITS = {
 }
 
 
-@pytest.mark.three_ranks
-@pytest.mark.parametrize("kind", FITS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[pytest.mark.three_ranks] * (k == "UFL")) for k in FITS]
+)
 def test_a_shrink_fit_of_steel_in_steel(kind, folder):
     domain = annulus(8, 2, cell_type="triangle")
     options = FITS[kind](domain.mesh)
