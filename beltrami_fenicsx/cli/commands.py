@@ -62,6 +62,7 @@ def solve(path: Path, directory: Path | None, say: Callable[[str], None]) -> str
                 results[name] = _solved(case, name, noted)
             except ValueError as error:
                 raise ValueError(f"{under}{error}") from None
+        under = ""
         summary, overview = _governing(case, results)
         say(summary)
         with _staged(directory, targets) as stage:

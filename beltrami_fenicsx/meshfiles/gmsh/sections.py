@@ -58,7 +58,7 @@ class Numbers:
         if not body or body.isspace():
             raise ValueError(f"{self.subject} is empty; mesh the model and save it again")
         self.types = types or dict.fromkeys(("int", "size", "double"), "f8")
-        data = body if types else numbers_in(body, True, self.subject).astype(float).data
+        data = body if types else numbers_in(body, True, self.subject).astype(float, copy=False)
         self._left = memoryview(data).cast("B")
         # The type in which records of nodes are taken, and how many of it make a coordinate.
         self.node_type, self.per_coordinate = ("int", 2) if self.binary else ("double", 1)

@@ -103,6 +103,7 @@ class CellKernel:
         self._length = geometry.cell_sizes(mesh)[0].mean() if count else 1.0
         modulus = np.abs(pointwise.stiffness).max()
         rows, columns = np.nonzero(pointwise.stiffness)
+        row_start = np.searchsorted(rows, range(len(pointwise.stiffness) + 1))
         arrays |= {
             "metrics": np.zeros(
                 (len(cells), 1 if straight else len(weights), dim**2 + 1, lanes), real
@@ -115,9 +116,7 @@ class CellKernel:
             arrays["weights"] = pointwise.weight[cells] * self._length**2
         self._arrays = {name: np.ascontiguousarray(one, real) for name, one in arrays.items()} | {
             "nodes": np.ascontiguousarray(space.dofmap.list[cells][:, :, order]),
-            "row_start": np.searchsorted(rows, range(len(pointwise.stiffness) + 1)).astype(
-                np.int32
-            ),
+            "row_start": row_start.astype(np.int32),
             "column": columns.astype(np.int32),
         }
         addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
