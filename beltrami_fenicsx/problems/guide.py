@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..boundary.restraints import free_modes
 from ..fem import spaces
 from ..fem.body import Body, as_constants
+from ..fem.constraints import Constraints
 from ..fem.fields import Field
 from ..fem.spaces import rigid_modes
 from ..forms import Material
@@ -22,11 +23,12 @@ from ..forms.arguments import element_degree, energy_degree
 from ..mesh import geometry
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import max_over_ranks, sum_over_ranks
-from ..solvers.algebra import multiply, owned_entries, restrict_loads
+from ..solvers.algebra import multiply, owned_entries
 from ..solvers.assembly import assemble_load, assemble_operator
 from ..solvers.linear import LinearSolver, SolverChoice, kept_solver
 from ..solvers.matrix_free.coefficients import Pointwise
 from ..solvers.matrix_free.operator import MatrixFree, has_kernel
+from ..solvers.multigrid.embedding import Embedding
 from ..solvers.system import LinearSystem
 from .operators import stiffness_of
 from .residuals import safe_ratio
@@ -191,7 +193,8 @@ class GuideProblem:
             self.statics.forces + self._thermal(thermal),
         ]
         linear = constraints.on(spaces.lagrange_space(space.mesh, 1, u.ufl_shape))
-        internal, external = restrict_loads(loads, space, linear.space)
+        embedding = Embedding(self.compiler, Constraints.none(linear.space), space, rough=False)
+        internal, external = (embedding.restricted(load).copy() for load in loads)
         misfit = np.abs(linear.project(internal - external)).sum()
         misfit, size = sum_over_ranks(comm, [misfit, np.abs([internal, external]).sum() / 2])
         largest = (max_over_ranks(comm, np.abs(values)) for values in (slip, nodal))

@@ -132,8 +132,9 @@ class Compiler:
 
         return evaluate
 
-    def library(self, source: str, **macros: int | str) -> ctypes.CDLL:
-        """A shared library from C ``source``."""
+    def library(self, file: Path, **macros: int | str) -> ctypes.CDLL:
+        """A shared library from a C ``file``."""
+        source = file.read_text()
         command = [
             *shlex.split(os.environ.get("CC", "cc")),
             *self.options["cffi_extra_compile_args"],

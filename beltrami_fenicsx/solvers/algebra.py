@@ -1,18 +1,18 @@
-"""Small operations on PETSc matrices and owned entries, and moving between degrees."""
+"""Small operations on PETSc matrices and owned entries."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import la
 from dolfinx.common import IndexMap
 
 from ..arrays import Array
 
-# Lifts a null space just clear of round-off. Only preconditioners see it.
-_SHIFT = 1e-12
+# Lifts a null space just clear of round-off, in double and in single precision.
+_SHIFTS = 1e-12, 1e-9
 
 
 def owned_entries(vector: la.Vector) -> Array:
@@ -22,19 +22,24 @@ def owned_entries(vector: la.Vector) -> Array:
 
 def multiply(matrix: PETSc.Mat, vector: Array) -> Array:
     """A matrix times a vector, as owned entries. Collective."""
-    x, y = matrix.createVecs()
+    return applied(matrix.mult, vector, matrix.createVecs())
+
+
+def applied(action: Callable[..., None], vector: Array, work: Sequence[PETSc.Vec]) -> Array:
+    """The same for any ``action(x, y)``, whose vectors x and y are used up."""
+    x, y = work
     x.array[:] = vector
-    matrix.mult(x, y)
+    action(x, y)
     result = y.array_r.copy()
     x.destroy()
     y.destroy()
     return result
 
 
-def with_lifted_diagonal(matrix: PETSc.Mat) -> PETSc.Mat:
-    """A copy of a semi-definite matrix that can be factorised. Collective."""
+def with_lifted_diagonal(matrix: PETSc.Mat, rough: bool = False) -> PETSc.Mat:
+    """A copy of a semi-definite matrix that a preconditioner can factorise. Collective."""
     copy, diagonal = matrix.copy(), matrix.getDiagonal()
-    diagonal.scale(1 + _SHIFT)
+    diagonal.scale(1 + _SHIFTS[rough])
     copy.setDiagonal(diagonal)
     diagonal.destroy()
     return copy
@@ -83,28 +88,3 @@ def block_diagonal(blocks: Array, index_map: IndexMap) -> PETSc.Mat:
     """The matrix with one of ``blocks`` at each owned node. Collective."""
     rows = np.arange(len(blocks) + 1)
     return from_blocks(blocks, rows[:-1] + index_map.local_range[0], rows, index_map.comm)
-
-
-def embedding(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.Mat:
-    """Interpolation, component by component; DOLFINx's matrix stores the zeros between them."""
-    table = coarse.element.basix_element.tabulate(0, fine.element.interpolation_points)[0, :, :, 0]
-    table[np.abs(table) < 1e-12] = 0
-    seen = np.zeros(fine.dofmap.list.max(initial=0) + 1, dtype=int)
-    seen[fine.dofmap.list.ravel()] = np.arange(fine.dofmap.list.size)
-    cell, slot = np.divmod(seen[: fine.dofmap.index_map.size_local], len(table))
-    row, column = np.nonzero(table[slot])
-    index_map = coarse.dofmap.index_map
-    numbers = index_map.local_to_global(coarse.dofmap.list[cell[row], column])
-    order, values = np.argsort(row * index_map.size_global + numbers), table[slot[row], column]
-    scalar = np.searchsorted(row, np.arange(len(cell) + 1)), numbers[order], values[order]
-    return componentwise(scalar, index_map.size_local, fine.dofmap.index_map_bs, fine.mesh.comm)
-
-
-def restrict_loads(
-    loads: Sequence[Array], fine: fem.FunctionSpace, coarse: fem.FunctionSpace
-) -> list[Array]:
-    """Load vectors of the ``fine`` space, tested with the ``coarse`` one."""
-    matrix = embedding(coarse, fine).transpose()
-    results = [multiply(matrix, load) for load in loads]
-    matrix.destroy()
-    return results

@@ -102,8 +102,8 @@ def factorises(ksp: PETSc.KSP) -> bool:
 
 
 def _factor_lacks_memory(pc: PETSc.PC) -> bool:
-    if pc.getType() == "mg":
-        return _factor_lacks_memory(pc.getMGCoarseSolve().getPC())
+    if pc.getType() == "python" and (bottom := getattr(pc.getPythonContext(), "bottom", None)):
+        return _factor_lacks_memory(bottom.getPC())
     if pc.getType() == "fieldsplit":
         return any(_factor_lacks_memory(block.getPC()) for block in pc.getFieldSplitSubKSP())
     if pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps":

@@ -143,9 +143,9 @@ class Krylov(ExitStack):
         allowed = max(allowed, _AMID_CONTRAST * (self.ksp.getType() == "minres"))
         if reason <= 0 or not residual <= min(allowed, _USELESS):
             why = _REASONS.get(reason, reason) if reason <= 0 else "it stopped"
+            helper = self.ksp.getPC().getType().replace("python", "multigrid")
             facts = (
-                f"The linear solver ({self.ksp.getType()} with {self.ksp.getPC().getType()}) did "
-                f"not converge: {why} after {self.iterations} iterations, "
-                f"with relative residual {residual:.1e}."
+                f"The linear solver ({self.ksp.getType()} with {helper}) did not converge: {why} "
+                f"after {self.iterations} iterations, with relative residual {residual:.1e}."
             )
             raise diagnosis(self.ksp, self._subject, facts)

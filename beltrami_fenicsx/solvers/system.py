@@ -134,8 +134,7 @@ def factorises_linear_level(system: LinearSystem, linear: LinearSystem) -> bool:
     """
     shapes, bends = system.shapes, system.smooth_modes is not None
     thin = bends and (shapes.slenderness > _SLENDER or _locking(system) > _LOCKING)
-    sensitive = bends or system.space.mesh.topology.dim == 2
-    if system is linear or not (thin or (sensitive and shapes.bad)):
+    if system is linear or not (bends or (system.space.mesh.topology.dim == 2 and shapes.bad)):
         return False
     budget = _ONE_SOLVE if thin or shapes.widely_bad else _NEGLIGIBLE
     return Factorisation.of(linear).fits(budget * system.unknowns)

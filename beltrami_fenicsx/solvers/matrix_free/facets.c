@@ -1,40 +1,43 @@
-/* y += A x for a symmetric matrix at each quadrature point of some facets.
+/* y += scale A x for a symmetric matrix at each quadrature point of some facets.
  * Macros: WIDTH (components), the NODES and POINTS of a facet, and REAL as in kernel.c.
  */
 #include <stdint.h>
 
 #define FOR(i, n) for (int i = 0; i < (n); ++i)
 typedef REAL real;
-/* All components as one vector. */
-typedef real row
-    __attribute__((vector_size(sizeof(real) * (WIDTH > 8 ? 16 : 8)), aligned(sizeof(real))));
+/* The components as vectors of a length that every CPU has, and what is left over. */
+typedef real part __attribute__((vector_size(16), aligned(sizeof(real))));
+#define EACH (int)(sizeof(part) / sizeof(real))
+typedef struct { part parts[WIDTH / EACH]; real rest[WIDTH % EACH]; } row;
 
-void apply(int64_t facets, double scale, const int32_t (*nodes)[NODES], const int32_t *sides,
-           const real (*tables)[POINTS][NODES], const real (*matrices)[POINTS][WIDTH][WIDTH],
-           const double (*restrict x)[WIDTH], double (*restrict y)[WIDTH])
+static inline void add(row *sum, real factor, const row *term)
 {
-    union { row all; real each[WIDTH]; } nodal[NODES] = {0}, at[POINTS];
-    /* A vector reads past the end of a row, so the last facet's matrices are copied. */
-    struct { real matrices[POINTS][WIDTH][WIDTH]; row padding; } last = {0};
-    if (facets) __builtin_memcpy(last.matrices, matrices[facets - 1], sizeof last.matrices);
+    FOR(k, WIDTH / EACH) sum->parts[k] += factor * term->parts[k];
+    FOR(k, WIDTH % EACH) sum->rest[k] += factor * term->rest[k];
+}
+
+void apply(int64_t facets, const int32_t (*nodes)[NODES], const int32_t *sides,
+           const real (*tables)[POINTS][NODES], const row (*matrices)[POINTS][WIDTH], double scale,
+           const row *restrict x, row *restrict y)
+{
     for (int64_t f = 0; f < facets; ++f) {
-        const real *matrix = f + 1 < facets ? **matrices[f] : (const real *)&last;
         const real (*table)[NODES] = tables[sides[f]];
-        FOR(n, NODES) FOR(c, WIDTH) nodal[n].each[c] = scale * x[nodes[f][n]][c];
+        union { row all; real each[WIDTH]; } values[POINTS];
+        row fluxes[POINTS];
         FOR(q, POINTS) {
-            row value = {0};
-            FOR(n, NODES) value += table[q][n] * nodal[n].all;
-            at[q].all = value;
+            row sum = {0};
+            FOR(n, NODES) add(&sum, table[q][n], x + nodes[f][n]);
+            values[q].all = sum;
         }
         FOR(q, POINTS) {
-            row flux = {0};
-            FOR(c, WIDTH) flux += *(const row *)(matrix + (q * WIDTH + c) * WIDTH) * at[q].each[c];
-            at[q].all = flux;
+            row sum = {0};
+            FOR(c, WIDTH) add(&sum, values[q].each[c], matrices[f][q] + c);
+            fluxes[q] = sum;
         }
         FOR(n, NODES) {
             row sum = {0};
-            FOR(q, POINTS) sum += table[q][n] * at[q].all;
-            FOR(c, WIDTH) y[nodes[f][n]][c] += sum[c];
+            FOR(q, POINTS) add(&sum, table[q][n], fluxes + q);
+            add(y + nodes[f][n], scale, &sum);
         }
     }
 }

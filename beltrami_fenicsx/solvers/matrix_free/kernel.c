@@ -1,10 +1,10 @@
 /* The action of a bilinear form with constant coefficients, LANES cells at a time.
  *
  * No physics lives here: the pointwise matrices are read off the UFL form at run time.
- * Macros: DIM, WIDTH (components), NODES and POINTS (per cell), LANES, GROUP (points that share one
- * pass over the sparse stiffness), LINE (nodes and Gauss points per direction of a tensor-product
- * cell; 0 for a simplex), STRAIGHT (simplices with one metric each), MASS (whether there is a mass
- * term), and REAL (the type of all arithmetic; x and y are always double).
+ * Macros: DIM, WIDTH (components), NODES and POINTS (per cell), LANES, LINE (nodes and Gauss points
+ * per direction of a tensor-product cell; 0 for a simplex), STRAIGHT (simplices with one metric
+ * each), MASS (whether there is a mass term), REAL (the type of vectors and arithmetic), and FLUXES
+ * (statements that give each flux f[i] from the gradients g[j] and the moduli).
  */
 #include <stdint.h>
 
@@ -12,15 +12,13 @@ typedef REAL real;
 typedef real vec __attribute__((vector_size(sizeof(real) * LANES), aligned(sizeof(real))));
 typedef real local_vec __attribute__((vector_size(sizeof(real) * LANES)));
 
-#define PADDED ((POINTS + GROUP - 1) / GROUP * GROUP)
-#define METRICS (STRAIGHT ? 1 : PADDED)
+#define METRICS (STRAIGHT ? 1 : POINTS)
 #define AT(q) (STRAIGHT ? 0 : (q))
 /* On a straight cell the mass term acts at the nodes, through the reference mass matrix. */
 #define MASS_POINTS (STRAIGHT ? NODES : POINTS)
 /* A component at the points: its slope in each direction, and from here on its values. */
-#define VALUES (DIM * PADDED)
+#define VALUES (DIM * POINTS)
 #define SLOTS (VALUES + MASS_POINTS)
-#define ROWS (WIDTH * DIM)
 #define FOR(i, n) for (int i = 0; i < (n); ++i)
 #define UNROLLED(i, n) _Pragma("GCC unroll 16") FOR(i, n)
 #define ROLLED(i, n) _Pragma("GCC unroll 1") FOR(i, n)
@@ -33,16 +31,14 @@ typedef struct {
 
 typedef struct {
     int64_t batches;
-    const int32_t (*nodes)[LANES][NODES];
+    const int32_t (*nodes)[NODES][LANES];
     metric (*metrics)[METRICS];
     const real *values; /* LINE x LINE; for a simplex, the basis at all SLOTS x NODES */
     const real *slopes; /* LINE x LINE, between Gauss points */
     const real *point_weights;
-    const int32_t *row_start, *column;
-    const real *stiffness; /* ROWS x ROWS, compressed by row */
-    const real *mass;      /* one for each component */
-    const vec *weights;    /* of the mass term, one per cell */
-    double scale;          /* of the whole, which keeps the user's units out of the range of real */
+    const real *moduli; /* the distinct magnitudes in the stiffness */
+    const real *mass;   /* one for each component */
+    const vec *weights; /* of the mass term, one per cell */
 } operator;
 
 #if LINE
@@ -75,8 +71,8 @@ INLINE void to_points(const operator *op, local_vec *nodal, local_vec (*at)[SLOT
         local_vec *value = at[c] + VALUES;
         FOR(n, NODES) value[n] = nodal[n * WIDTH + c];
         sweep_all_axes(op->values, 0, value);
-        sweep(op->slopes, 0, 1, 0, value, at[c] + (DIM - 1) * PADDED);
-        sweep(op->slopes, 0, LINE, 0, value, at[c] + (DIM - 2) * PADDED);
+        sweep(op->slopes, 0, 1, 0, value, at[c] + (DIM - 1) * POINTS);
+        sweep(op->slopes, 0, LINE, 0, value, at[c] + (DIM - 2) * POINTS);
         if (DIM == 3) sweep(op->slopes, 0, LINE * LINE, 0, value, at[c]);
     }
 }
@@ -85,8 +81,8 @@ INLINE void to_nodes(const operator *op, local_vec *nodal, local_vec (*at)[SLOTS
 {
     FOR(c, WIDTH) {
         local_vec *value = at[c] + VALUES;
-        sweep(op->slopes, 1, 1, MASS, at[c] + (DIM - 1) * PADDED, value);
-        sweep(op->slopes, 1, LINE, 1, at[c] + (DIM - 2) * PADDED, value);
+        sweep(op->slopes, 1, 1, MASS, at[c] + (DIM - 1) * POINTS, value);
+        sweep(op->slopes, 1, LINE, 1, at[c] + (DIM - 2) * POINTS, value);
         if (DIM == 3) sweep(op->slopes, 1, LINE * LINE, 1, at[c], value);
         sweep_all_axes(op->values, 1, value);
         FOR(n, NODES) nodal[n * WIDTH + c] = value[n];
@@ -132,70 +128,57 @@ INLINE void to_nodes(const operator *op, local_vec *nodal, local_vec (*at)[SLOTS
 }
 #endif
 
-/* Replace reference gradients by reference fluxes, at GROUP points from the given one. */
-INLINE void apply_stiffness(const operator *op, const metric *metrics, int first,
-                            local_vec (*at)[SLOTS])
+/* Replace reference gradients by reference fluxes. */
+INLINE void apply_stiffness(const operator *op, int64_t batch, real scale, local_vec (*at)[SLOTS])
 {
-    local_vec gradient[ROWS][GROUP], flux[ROWS][GROUP], volume[GROUP];
-    FOR(g, GROUP) {
-        const metric m = metrics[AT(first + g)];
-        volume[g] = m.volume * op->point_weights[first + g];
-        FOR(c, WIDTH) FOR(i, DIM) {
+    const real *restrict moduli = op->moduli;
+    ROLLED(q, POINTS) {
+        const metric m = op->metrics[batch][AT(q)];
+        const local_vec volume = m.volume * (scale * op->point_weights[q]);
+        local_vec g[WIDTH * DIM] = {{0}}, f[WIDTH * DIM] = {{0}};
+        UNROLLED(c, WIDTH) UNROLLED(i, DIM) UNROLLED(k, DIM)
+            g[c * DIM + i] += m.inverse[k][i] * at[c][k * POINTS + q];
+        FLUXES;
+        UNROLLED(c, WIDTH) UNROLLED(k, DIM) {
             local_vec sum = {0};
-            FOR(k, DIM) sum += m.inverse[k][i] * at[c][k * PADDED + first + g];
-            gradient[c * DIM + i][g] = sum;
-        }
-    }
-    FOR(row, ROWS) {
-        local_vec sums[GROUP] = {{0}};
-        for (int entry = op->row_start[row]; entry < op->row_start[row + 1]; ++entry)
-            FOR(g, GROUP) sums[g] += op->stiffness[entry] * gradient[op->column[entry]][g];
-        FOR(g, GROUP) flux[row][g] = sums[g] * volume[g];
-    }
-    FOR(g, GROUP) {
-        const metric m = metrics[AT(first + g)];
-        FOR(c, WIDTH) FOR(k, DIM) {
-            local_vec sum = {0};
-            FOR(i, DIM) sum += m.inverse[k][i] * flux[c * DIM + i][g];
-            at[c][k * PADDED + first + g] = sum;
+            UNROLLED(i, DIM) sum += m.inverse[k][i] * f[c * DIM + i];
+            at[c][k * POINTS + q] = sum * volume;
         }
     }
 }
 
 /* Replace the values by weighted ones. */
-INLINE void apply_mass(const operator *op, int64_t batch, local_vec (*at)[SLOTS])
+INLINE void apply_mass(const operator *op, int64_t batch, real scale, local_vec (*at)[SLOTS])
 {
     FOR(q, MASS_POINTS) {
-        local_vec scale = op->weights[batch] * op->metrics[batch][AT(q)].volume;
-        if (!STRAIGHT) scale *= op->point_weights[q];
-        UNROLLED(c, WIDTH) at[c][VALUES + q] *= scale * op->mass[c];
+        local_vec weight = scale * op->weights[batch] * op->metrics[batch][AT(q)].volume;
+        if (!STRAIGHT) weight *= op->point_weights[q];
+        UNROLLED(c, WIDTH) at[c][VALUES + q] *= weight * op->mass[c];
     }
 }
 
-/* y += A x */
-void apply(const operator *op, const double (*restrict x)[WIDTH], double (*restrict y)[WIDTH])
+/* y += scale A x */
+void apply(const operator *op, double scale, const real (*restrict x)[WIDTH],
+           real (*restrict y)[WIDTH])
 {
-    const double scale = op->scale;
     union {
         local_vec nodal[NODES * WIDTH];
         real entries[NODES][WIDTH][LANES];
     } cells;
-    local_vec at[WIDTH][SLOTS] = {{{0}}};
+    local_vec at[WIDTH][SLOTS];
     for (int64_t batch = 0; batch < op->batches; ++batch) {
-        const int32_t (*nodes)[NODES] = op->nodes[batch];
+        const int32_t (*nodes)[LANES] = op->nodes[batch];
+        ROLLED(n, NODES) UNROLLED(l, LANES) UNROLLED(c, WIDTH)
+            cells.entries[n][c][l] = x[nodes[n][l]][c];
         /* Gradients ignore a cell's translation, which would use up the digits of real. */
-        ROLLED(n, NODES) ROLLED(l, LANES) {
-            const double *given = x[nodes[l][n]], *origin = x[nodes[l][0]];
-            UNROLLED(c, WIDTH) cells.entries[n][c][l] = scale * (given[c] - (MASS ? 0 : origin[c]));
-        }
+        if (!MASS) for (int n = NODES; n--;) UNROLLED(c, WIDTH)
+            cells.nodal[n * WIDTH + c] -= cells.nodal[c];
         to_points(op, cells.nodal, at);
-        for (int q = 0; q < PADDED; q += GROUP) apply_stiffness(op, op->metrics[batch], q, at);
-        if (MASS) apply_mass(op, batch, at);
+        apply_stiffness(op, batch, scale, at);
+        if (MASS) apply_mass(op, batch, scale, at);
         to_nodes(op, cells.nodal, at);
-        ROLLED(n, NODES) ROLLED(l, LANES) {
-            double *target = y[nodes[l][n]];
-            UNROLLED(c, WIDTH) target[c] += cells.entries[n][c][l];
-        }
+        ROLLED(n, NODES) UNROLLED(l, LANES) UNROLLED(c, WIDTH)
+            y[nodes[n][l]][c] += cells.entries[n][c][l];
     }
 }
 
@@ -215,7 +198,7 @@ void moments(const operator *op, const real (*table)[NODES][POINTS],
         }
         if (STRAIGHT) square = op->metrics[batch][0].volume * op->values[(VALUES + n) * NODES + n];
         FOR(lane, LANES) {
-            double *target = out[op->nodes[batch][lane][n]];
+            double *target = out[op->nodes[batch][n][lane]];
             FOR(i, DIM) FOR(j, DIM) target[i * DIM + j] += products[i > j ? i : j][i > j ? j : i][lane];
             if (MASS) target[DIM * DIM] += op->weights[batch][lane] * square[lane];
         }

@@ -1,9 +1,10 @@
 """The Python side of kernel.c for cells and facets.c for the boundary: tables, layout and calls."""
 
 import ctypes
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import resources
+from pathlib import Path
 
 from petsc4py import PETSc
 
@@ -18,24 +19,20 @@ from ...runtime.compiler import Compiler, vector_lanes
 from ..algebra import owned_entries
 from .coefficients import Pointwise
 
-# Quadrature points that share one pass over the sparse stiffness.
-_GROUP = 4
 # As a share of a cell's height. Such a bulge changes its energy by too little to cost an iteration.
 _NEARLY_STRAIGHT = 0.1
-# In C; NumPy knows each by its first letter.
-_REALS = "double", "float"
-_ARRAYS = (
-    *("nodes", "metrics", "values", "slopes", "point_weights"),
-    *("row_start", "column", "stiffness", "mass", "weights"),
-)
+# Entries of a stiffness that agree to this many decimals of the largest share a multiplication.
+_DECIMALS = 14
+_ARRAYS = "nodes", "metrics", "values", "slopes", "point_weights", "moduli", "mass", "weights"
 
 
 class _Operator(ctypes.Structure):
-    _fields_ = (
-        ("batches", ctypes.c_int64),
-        *((name, ctypes.c_void_p) for name in _ARRAYS),
-        ("scale", ctypes.c_double),
-    )
+    _fields_ = (("batches", ctypes.c_int64), *((name, ctypes.c_void_p) for name in _ARRAYS))
+
+
+def real_type(rough: bool) -> str:
+    """Its name in C. NumPy knows it by the first letter."""
+    return "float" if rough else "double"
 
 
 def cell_kernels(
@@ -76,52 +73,47 @@ class CellKernel:
     ) -> None:
         mesh, element, index_map = space.mesh, space.element.basix_element, space.dofmap.index_map
         dim, lanes = mesh.topology.dim, vector_lanes() * (1 + rough)
-        real = np.dtype(_REALS[rough][0])
+        real = real_type(rough)[0]
         self._pointwise, self._dim = pointwise, dim
         self._nodes = index_map.size_local + index_map.num_ghosts
         degree = 2 * element.degree - 2 if straight else pointwise.quadrature_degree
         points, weights, order, arrays = _tables(element, degree, straight)
         table = element.tabulate(1, points)[:, :, order, 0].transpose(0, 2, 1)
-        self._table = np.ascontiguousarray(table, real)
+        self._table, modulus = np.ascontiguousarray(table, real), np.abs(pointwise.stiffness).max()
+        fluxes, moduli = _statements(pointwise.stiffness / modulus)
         self._library = compiler.library(
-            resources.files(__package__).joinpath("kernel.c").read_text(),
+            Path(__file__).with_name("kernel.c"),
             DIM=dim,
             WIDTH=space.dofmap.index_map_bs,
             NODES=element.dim,
             POINTS=len(points),
-            GROUP=min(_GROUP, len(points)),
             LANES=lanes,
             LINE=0 if connectivity.is_simplex(element.cell_type) else element.degree + 1,
             STRAIGHT=int(straight),
             MASS=int(pointwise.weight is not None),
-            REAL=_REALS[rough],
+            FLUXES=fluxes,
+            REAL=real_type(rough),
         )
 
         # The last batch is filled up with copies of a cell, whose volume is then set to zero.
         count = len(cells)
         cells = np.pad(cells, (0, -len(cells) % lanes), "edge").reshape(-1, lanes)
         self._length = geometry.cell_sizes(mesh)[0].mean() if count else 1.0
-        modulus = np.abs(pointwise.stiffness).max()
-        rows, columns = np.nonzero(pointwise.stiffness)
-        row_start = np.searchsorted(rows, range(len(pointwise.stiffness) + 1))
         arrays |= {
             "metrics": np.zeros(
                 (len(cells), 1 if straight else len(weights), dim**2 + 1, lanes), real
             ),
             "point_weights": weights,
-            "stiffness": pointwise.stiffness[rows, columns] / modulus,
+            "moduli": moduli,
             "mass": pointwise.mass / modulus,
         }
         if pointwise.weight is not None:
             arrays["weights"] = pointwise.weight[cells] * self._length**2
-        self._arrays = {name: np.ascontiguousarray(one, real) for name, one in arrays.items()} | {
-            "nodes": np.ascontiguousarray(space.dofmap.list[cells][:, :, order]),
-            "row_start": row_start.astype(np.int32),
-            "column": columns.astype(np.int32),
-        }
+        self._arrays = {name: np.ascontiguousarray(one, real) for name, one in arrays.items()}
+        self._arrays["nodes"] = np.ascontiguousarray(space.dofmap.list[cells][:, :, order].mT)
         addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
-        scale = modulus * self._length ** (dim - 2)
-        self._operator = ctypes.byref(_Operator(len(cells), **addresses, scale=scale))
+        self._scale = modulus * self._length ** (dim - 2)
+        self._operator = ctypes.byref(_Operator(len(cells), **addresses))
 
         nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :dim]
         nodes = (nodes - nodes[:, :, :1]) / self._length
@@ -134,9 +126,10 @@ class CellKernel:
         )
         self._arrays["metrics"][-1:, :, -1, count % lanes or lanes :] = 0
 
-    def add_action(self, x: Array, y: Array) -> None:
-        """y += A x, on contiguous arrays that include the ghosts."""
-        self._library.apply(self._operator, x.ctypes, y.ctypes)
+    def add_action(self, x: Array, y: Array, factor: float = 1.0) -> None:
+        """y += factor A x, on contiguous arrays of its precision that include the ghosts."""
+        scale = ctypes.c_double(factor * self._scale)
+        self._library.apply(self._operator, scale, x.ctypes, y.ctypes)
 
     def diagonal(self) -> Array:
         """This rank's contribution to the diagonal of A, ghosts included."""
@@ -144,6 +137,19 @@ class CellKernel:
         self._library.moments(self._operator, self._table.ctypes, moments.ctypes)
         diagonals = np.einsum("kcc->kc", self._pointwise.blocks(np.eye(moments.shape[1])))
         return (moments @ diagonals).ravel() * self._length ** (self._dim - 2)
+
+
+def _statements(stiffness: Array) -> tuple[str, Array]:
+    """C code for its product, and the moduli in that. Materials of one kind share the code."""
+    moduli: dict[float, tuple[int, float]] = {}
+    code = []
+    for row, entries in enumerate(stiffness):
+        sums: dict[int, str] = defaultdict(str)
+        for column in np.flatnonzero(sizes := np.abs(entries).round(_DECIMALS)):
+            k, _ = moduli.setdefault(sizes[column], (len(moduli), abs(entries[column])))
+            sums[k] += f"{'+' if entries[column] > 0 else '-'}g[{column}]"
+        code += [f"f[{row}]+=moduli[{k}]*({terms})" for k, terms in sums.items()]
+    return ";".join(code), np.array([modulus for _, modulus in moduli.values()])
 
 
 def _reference_mass(element: basix.finite_element.FiniteElement) -> Array:
@@ -155,13 +161,12 @@ def _reference_mass(element: basix.finite_element.FiniteElement) -> Array:
 def _tables(
     element: basix.finite_element.FiniteElement, degree: int, straight: bool
 ) -> tuple[Array, Array, Array, dict[str, Array]]:
-    """Quadrature points, weights for whole groups, the kernel's order of nodes, and its tables."""
+    """Quadrature points, weights, the kernel's order of nodes, and its tables."""
     if connectivity.is_simplex(element.cell_type):
         points, weights = basix.make_quadrature(element.cell_type, degree)
-        table, padding = element.tabulate(1, points)[..., 0], _padding(points)
-        slopes = np.pad(table[1:], ((0, 0), padding, (0, 0)))
-        rows = np.vstack([*slopes, _reference_mass(element) if straight else table[0]])
-        return points, np.pad(weights, padding), np.arange(element.dim), {"values": rows}
+        table = element.tabulate(1, points)[..., 0]
+        rows = np.vstack([*table[1:], _reference_mass(element) if straight else table[0]])
+        return points, weights, np.arange(element.dim), {"values": rows}
 
     interval, dim = basix.CellType.interval, element.points.shape[1]
     gauss, gauss_weights = basix.make_quadrature(interval, degree)
@@ -170,11 +175,7 @@ def _tables(
     grid = np.indices((line.dim,) * dim).reshape(dim, -1).T
     order = connectivity.nearest_nodes(line.points[grid, 0], element.points)
     tables = {"values": values, "slopes": slopes @ np.linalg.inv(values)}
-    return gauss[grid, 0], np.pad(gauss_weights[grid].prod(axis=1), _padding(grid)), order, tables
-
-
-def _padding(points: Array) -> tuple[int, int]:
-    return 0, -len(points) % min(_GROUP, len(points))
+    return gauss[grid, 0], gauss_weights[grid].prod(axis=1), order, tables
 
 
 @dataclass(frozen=True)
@@ -227,17 +228,18 @@ class FacetKernel:
     ) -> None:
         nodes, tables = mass.rule.nodal_basis(space)
         self._library = compiler.library(
-            resources.files(__package__).joinpath("facets.c").read_text(),
+            Path(__file__).with_name("facets.c"),
             WIDTH=space.dofmap.index_map_bs,
             POINTS=tables.shape[1],
             NODES=tables.shape[2],
-            REAL=_REALS[rough],
+            REAL=real_type(rough),
         )
-        scale, matrices = mass.in_single_precision if rough else (1.0, mass.matrices)
+        self._scale, matrices = mass.in_single_precision if rough else (1.0, mass.matrices)
         arrays = nodes, mass.rule.sides.astype(np.int32), tables.astype(matrices.dtype), matrices
         contiguous = (np.ascontiguousarray(array).ctypes for array in arrays)
-        self._arguments = ctypes.c_int64(len(nodes)), ctypes.c_double(scale), *contiguous
+        self._arguments = ctypes.c_int64(len(nodes)), *contiguous
 
-    def add_action(self, x: Array, y: Array) -> None:
-        """y += A x, on contiguous arrays that include the ghosts."""
-        self._library.apply(*self._arguments, x.ctypes, y.ctypes)
+    def add_action(self, x: Array, y: Array, factor: float = 1.0) -> None:
+        """As `CellKernel.add_action`."""
+        scale = ctypes.c_double(factor * self._scale)
+        self._library.apply(*self._arguments, scale, x.ctypes, y.ctypes)

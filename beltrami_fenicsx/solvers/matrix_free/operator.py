@@ -1,9 +1,11 @@
 """A PETSc shell matrix for a constrained bilinear form."""
 
+from functools import cached_property
 from itertools import chain
 
 from petsc4py import PETSc
 
+import numpy as np
 from dolfinx import la
 
 from ...arrays import Array
@@ -11,7 +13,7 @@ from ...cells import is_simplex
 from ...runtime.compiler import Compiler
 from ..algebra import owned_entries
 from ..system import LinearSystem
-from .kernel import CellKernel, FacetKernel, cell_kernels
+from .kernel import CellKernel, FacetKernel, cell_kernels, real_type
 
 
 def has_kernel(system: LinearSystem) -> bool:
@@ -23,56 +25,62 @@ def has_kernel(system: LinearSystem) -> bool:
 class MatrixFree:
     """P A P + (1 − P) diag A, as `assembly.constrain` would assemble it. Collective.
 
-    If ``rough`` it is a cheaper approximation; see `cell_kernels`.
+    If ``rough`` it is a cheaper approximation; see `cell_kernels`. It is also a level's `Operator`.
     """
 
     def __init__(self, system: LinearSystem, compiler: Compiler, rough: bool = False) -> None:
         space, self._constraints = system.space, system.constraints
-        self._x, self._y = (
-            la.vector(space.dofmap.index_map, system.constraints.width) for _ in "xy"
-        )
+        real, width = np.dtype(real_type(rough)[0]), system.constraints.width
+        self._x, self._y = (la.vector(space.dofmap.index_map, width, dtype=real) for _ in "xy")
+        self.x = owned_entries(self._x)
         by_part = (cell_kernels(compiler, space, part, rough) for part in system.pointwise)
         self._cells, self._facets = list(chain.from_iterable(by_part)), system.facets
         self._kernels: list[CellKernel | FacetKernel] = [*self._cells]
         if system.facets is not None:
             self._kernels.append(FacetKernel(compiler, system.facets, space, rough))
 
-    def shell(self, like: PETSc.Mat | None = None) -> PETSc.Mat:
+    @cached_property
+    def diagonal(self) -> Array:
+        """Its owned entries. Collective at first."""
+        space = self._constraints.space
+        sums = la.vector(space.dofmap.index_map, self._constraints.width)
+        sums.array[:] = sum(kernel.diagonal() for kernel in self._cells)
+        sums.scatter_reverse(la.InsertMode.add)
+        of_facets = 0 if self._facets is None else self._facets.diagonal(space)
+        return self._constraints.isotropic(owned_entries(sums) + of_facets)
+
+    def shell(self, like: "MatrixFree | None" = None) -> PETSc.Mat:
         """A new PETSc matrix that calls this object. One ``like`` it can lend its diagonal."""
-        space, size = self._constraints.space, (self._constraints.size, None)
-        if like is None:
-            self._y.array[:] = sum(kernel.diagonal() for kernel in self._cells)
-            self._y.scatter_reverse(la.InsertMode.add)
-            of_facets = 0 if self._facets is None else self._facets.diagonal(space)
-            self._diagonal = self._constraints.isotropic(owned_entries(self._y) + of_facets)
-        else:
-            self._diagonal = like.getPythonContext()._diagonal
-        matrix = PETSc.Mat().createPython((size, size), self, comm=space.mesh.comm)
+        self.diagonal, size = (like or self).diagonal, (self._constraints.size, None)
+        comm = self._constraints.space.mesh.comm
+        matrix = PETSc.Mat().createPython((size, size), self, comm=comm)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         return matrix.setUp()
 
     def unconstrained(self, vector: Array) -> Array:
         """A x for the owned entries x, as a view that the next product overwrites."""
-        owned_entries(self._x)[:] = vector
-        return self._product()
+        self.x[:] = vector
+        return self.plus(0, 1.0)
 
-    def _product(self) -> Array:
+    def plus(self, load: Array | float, factor: float) -> Array:
+        """load + factor A x for its own x, likewise."""
         self._x.scatter_forward()
-        self._y.array.fill(0)
+        x, y = self._x.array, self._y.array
+        y[: len(self.x)], y[len(self.x) :] = load, 0
         for kernel in self._kernels:
-            kernel.add_action(self._x.array, self._y.array)
+            kernel.add_action(x, y, factor)
         self._y.scatter_reverse(la.InsertMode.add)
-        return owned_entries(self._y)
+        return y[: len(self.x)]
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """PETSc's callback for y = A x."""
-        given, free, held = x.array_r, owned_entries(self._x), self._constraints.touched
+        given, free, held = x.array_r, self.x, self._constraints.touched
         free[:] = given
         self._constraints.project(free)
-        result = self._constraints.project(self._product())
-        result[held] += self._diagonal[held] * (given[held] - free[held])
+        result = self._constraints.project(self.plus(0, 1.0))
+        result[held] += self.diagonal[held] * (given[held] - free[held])
         y.array_w[:] = result
 
     def getDiagonal(self, matrix: PETSc.Mat, diagonal: PETSc.Vec) -> None:
         """PETSc's callback for the diagonal."""
-        diagonal.array_w[:] = self._diagonal
+        diagonal.array_w[:] = self.diagonal

@@ -16,30 +16,19 @@ from ...fem.regions import Regions
 from ...mesh.geometry import cell_sizes
 from ...runtime.compiler import Compiler
 from ...runtime.parallel import on_any_rank, sum_over_ranks
-from ..algebra import block_diagonal, componentwise, embedding, null_space, with_lifted_diagonal
-from ..assembly import assemble_system, constrain_columns, kronecker_sum, scalar_moments
+from ..algebra import block_diagonal, componentwise, null_space, with_lifted_diagonal
+from ..assembly import assemble_system, kronecker_sum, scalar_moments
 from ..krylov import Krylov, factorisation_options
 from ..matrix_free.operator import MatrixFree, has_kernel
 from ..system import LinearSystem, factorises_linear_level, may_be_rough
+from .cycle import Aggregation, Assembled, Cycle, Level
+from .embedding import Embedding
 
-# Three sweeps damp the upper 94 % of the spectrum, with a margin for its estimated end.
-_SMOOTHER = {
-    "ksp_type": "chebyshev",
-    "ksp_max_it": 3,
-    "ksp_chebyshev_esteig": "0,0.06,0,1.1",
-}
 # A mass term that confines most cells' influence to this many cells needs no coarser levels.
 _SHORT_REACH, _MOST_CELLS = 10.0, 0.8
-_SCREENED_BOTTOM = {
-    "ksp_max_it": 5,
-    "ksp_norm_type": "none",
-    "ksp_chebyshev_esteig": "0,0.025,0,1.1",
-}
 _GAMG = {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 500, "pc_gamg_threshold": 0.01}
 # Ten steps can miss the end of the spectrum on a large, graded mesh, and here more are cheap.
 _GAMG["pc_gamg_esteig_ksp_max_it"] = 30
-# A random load hardly moves a stiff material, so the end of its spectrum takes longer to find.
-_AMID_CONTRAST = {"esteig_ksp_max_it": 30}
 # A level this small is factorised faster than it is smoothed.
 COARSEST_NODES = 150
 _AGGREGATION = {
@@ -73,67 +62,58 @@ def set_up(
     factorised = free_nodes <= COARSEST_NODES or factorises_linear_level(system, linear)
     aggregated = not (factorised or screened or system.smooth_modes)
 
-    matrices, prolongations = [], []
-    if aggregated:
-        for matrix, prolongation in aggregated_levels(owner, linear, compiler):
-            matrices.append(matrix)
-            prolongations.append(prolongation)
-    linear_level = len(matrices)
-    for index, level in enumerate(systems):
-        if index:
-            coarse = systems[index - 1]
-            transfer = constrain_columns(embedding(coarse.space, level.space), coarse.constraints)
-            prolongations.append(owner.own(transfer))
-        only_smoothed = bool(matrices) or screened
-        if only_smoothed and has_kernel(level):
-            matrix, lifted = MatrixFree(level, compiler, may_be_rough(system)).shell(), None
+    def solvable(matrix: PETSc.Mat) -> PETSc.Mat:
+        return owner.own(with_lifted_diagonal(matrix, rough)) if system.null_modes else matrix
+
+    levels: list[Level] = []
+    coarsest, transfer, rough = None, None, may_be_rough(system)
+    for matrix, prolongation in aggregated_levels(owner, linear, compiler) if aggregated else ():
+        if coarsest is None:
+            coarsest = solvable(matrix)
+        else:
+            levels.append(Level(Assembled(matrix), transfer))
+        transfer = Aggregation(prolongation)
+    for below, level in zip([None, *systems], systems, strict=False):
+        operator: MatrixFree | Assembled
+        smoothed, blocks = screened or coarsest is not None, None
+        if smoothed and has_kernel(level):
+            operator = MatrixFree(level, compiler, rough)
         else:
             matrix, lifted = assemble_system(level)
-        matrices.append(owner.own(matrix))
-    if lifted is None:
-        exact = MatrixFree(system, compiler)
-        matrix, prescribed = owner.own(exact.shell(like=matrix)), system.constraints.prescribed()
+            operator = Assembled(owner.own(matrix))
+        if not smoothed:
+            coarsest = solvable(matrix)
+            continue
+        if below is not None:
+            transfer = Embedding(compiler, below.constraints, level.space, operator.x.dtype == "f")
+        if system.shapes.bad:
+            from .smoother import block_jacobi  # Good meshes need not load it.
+
+            blocks = block_jacobi(owner, level, operator.diagonal, compiler, finest=system)
+        levels.append(Level(operator, transfer, level.constraints.project, blocks))
+    if isinstance(operator, MatrixFree):
+        exact = MatrixFree(system, compiler) if rough else operator
+        matrix, prescribed = owner.own(exact.shell(operator)), system.constraints.prescribed()
         moved = on_any_rank(compiler.comm, prescribed.any())
         lifted = exact.unconstrained(prescribed).copy() if moved else prescribed
 
-    coarsest = owner.own(with_lifted_diagonal(matrices[0])) if system.null_modes else matrices[0]
-    bottom = factorisation_options("definite")
-    if screened:
-        bottom = _SMOOTHER | _SCREENED_BOTTOM if len(systems) > 1 else {"pc_type": "jacobi"}
-    elif not factorised and not aggregated:
-        bottom = _GAMG
-        if system.smooth_modes is not None:
-            smooth = null_space(coarsest, system.smooth_modes(linear.space))
-            coarsest.setNearNullSpace(owner.own(smooth))
-    if len(matrices) == 1:
-        ksp.setOperators(matrix, coarsest)
-        return matrix, lifted, bottom
-
-    ksp.setOperators(matrix)
-    pc = ksp.getPC()
-    pc.setType("mg")
-    pc.setMGLevels(len(matrices))
-    pc.getMGCoarseSolve().setOperators(coarsest)
-    for number in range(0 if screened else 1, len(matrices)):
-        smoother, blocks = pc.getMGSmoother(number).getPC(), None
-        if number >= linear_level and system.shapes.bad:
-            from .smoother import block_jacobi  # Good meshes need not load it.
-
-            level = systems[number - linear_level]
-            blocks = block_jacobi(owner, level, matrices[number], compiler, finest=system)
-        smoother.setType("jacobi" if blocks is None else "python")
-        if blocks is not None:
-            smoother.setPythonContext(blocks)
-    for number, prolongation in enumerate(prolongations, start=1):
-        pc.getMGSmoother(number).setOperators(matrices[number])
-        pc.setMGInterpolation(number, prolongation)
-        if number <= linear_level:
-            # Aggregation shrinks levels so fast that visiting them twice is nearly free.
-            pc.setMGCycleTypeOnLevel(number, PETSc.PC.MGCycleType.W)
-    smoothing = _SMOOTHER | (_AMID_CONTRAST if len(system.pointwise) > 1 else {})
-    options = {f"mg_levels_{name}": value for name, value in smoothing.items()}
-    options |= {f"mg_coarse_{name}": value for name, value in bottom.items()}
-    return matrix, lifted, options
+    ksp.setOperators(matrix, matrix if levels else coarsest)
+    if screened and system is linear:
+        return matrix, lifted, {"pc_type": "jacobi"}
+    bottom, options = None, factorisation_options("definite") if factorised or aggregated else _GAMG
+    if options is _GAMG and system.smooth_modes and coarsest is not None:
+        coarsest.setNearNullSpace(
+            owner.own(null_space(coarsest, system.smooth_modes(linear.space)))
+        )
+    if not levels:
+        return matrix, lifted, options
+    if coarsest is not None:
+        bottom = owner.own(PETSc.KSP().create(compiler.comm))
+        bottom.setOperators(coarsest)
+    ksp.getPC().setType("python")
+    ksp.getPC().setPythonContext(Cycle(levels[::-1], bottom))
+    options = options | {"ksp_type": "preonly"}
+    return matrix, lifted, {f"mg_coarse_{name}": value for name, value in options.items()}
 
 
 def _is_screened(system: LinearSystem) -> bool:

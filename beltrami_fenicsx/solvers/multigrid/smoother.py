@@ -7,7 +7,7 @@ penalties hold only some of them. blocks.c integrates and factorises them.
 """
 
 import ctypes
-from importlib import resources
+from pathlib import Path
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -72,8 +72,8 @@ class Kernel:
     """The functions of blocks.c. Creating it is collective."""
 
     def __init__(self, compiler: Compiler, width: int) -> None:
-        source = resources.files(__package__).joinpath("blocks.c").read_text()
-        self._library = compiler.library(source, DIM=compiler.mesh.topology.dim, WIDTH=width)
+        source, dim = Path(__file__).with_name("blocks.c"), compiler.mesh.topology.dim
+        self._library = compiler.library(source, DIM=dim, WIDTH=width)
 
     def __call__(self, name: str, *arguments: int | Array) -> int:
         """Call a function; arrays that it writes to must be contiguous."""
@@ -184,42 +184,42 @@ def _minimum_degree(size: int, pairs: Array) -> Array:
 
 
 class BlockJacobi:
-    """The context of a PETSc preconditioner; outside the clusters it is plain Jacobi."""
+    """The inverse of the blocks; outside the clusters it is that of the diagonal."""
 
-    def __init__(self, owner: Krylov, diagonal: PETSc.Vec, nodes: Array, factors: Factors) -> None:
+    def __init__(self, owner: Krylov, diagonal: Array, nodes: Array, factors: Factors) -> None:
         """``nodes`` are the global numbers of those of the ``factors``, and may be any rank's."""
-        self._factors, self._inverse = factors, owner.own(diagonal.copy())
-        self._inverse.reciprocal()
-        width, alone = diagonal.getBlockSize(), PETSc.COMM_SELF
+        self._factors, self._inverse, width = factors, 1 / diagonal.ravel(), diagonal.shape[1]
+        comm, alone = owner.ksp.comm, PETSc.COMM_SELF
         wanted, places = (
             owner.own(PETSc.IS().createBlock(width, numbers.astype(PETSc.IntType), comm=alone))
             for numbers in (nodes[factors.order], np.arange(len(nodes)))
         )
+        self._whole = owner.own(PETSc.Vec().createMPI((diagonal.size, None), width, comm))
         self._local = owner.own(PETSc.Vec().createSeq(len(nodes) * width, comm=alone))
-        self._scatter = owner.own(PETSc.Scatter().create(diagonal, wanted, self._local, places))
+        self._scatter = owner.own(PETSc.Scatter().create(self._whole, wanted, self._local, places))
 
-    def at_nodes(self, vector: PETSc.Vec) -> Array:
+    def at_nodes(self, vector: Array) -> Array:
         """The entries (nodes, components) of a vector. Collective."""
-        self._scatter.scatter(vector, self._local)
-        values = self._local.array_r.reshape(-1, vector.getBlockSize())
+        values = self._gathered(vector).reshape(-1, self._whole.getBlockSize())
         return values[np.argsort(self._factors.order)]
 
-    def apply(self, pc: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        """PETSc's callback for y = M⁻¹ x."""
-        y.pointwiseMult(x, self._inverse)
-        self._scatter.scatter(x, self._local)
-        self._factors.solve(self._local.array)
-        self._scatter.scatter(self._local, y, mode=PETSc.ScatterMode.REVERSE)
+    def __call__(self, vector: Array) -> Array:
+        """M⁻¹ x, as a view that the next call overwrites. Collective."""
+        self._factors.solve(self._gathered(vector))
+        self._whole.array *= self._inverse
+        self._scatter.scatter(self._local, self._whole, mode=PETSc.ScatterMode.REVERSE)
+        return self._whole.array_r
+
+    def _gathered(self, vector: Array) -> Array:
+        self._whole.array_w[:] = vector
+        self._scatter.scatter(self._whole, self._local)
+        return self._local.array
 
 
 def block_jacobi(
-    owner: Krylov,
-    system: LinearSystem,
-    matrix: PETSc.Mat,
-    compiler: Compiler,
-    finest: LinearSystem,
+    owner: Krylov, system: LinearSystem, diagonal: Array, compiler: Compiler, finest: LinearSystem
 ) -> BlockJacobi | None:
-    """The smoother of one level with operator ``matrix``; None if no blocks are affordable."""
+    """The smoother of one level with this ``diagonal``; None if no blocks are affordable."""
     comm, width = compiler.comm, system.constraints.width
     kernel, finest_nodes = Kernel(compiler, width), finest.unknowns // width
     for leniency in _LENIENCIES:
@@ -242,14 +242,10 @@ def block_jacobi(
     else:
         return None
 
-    diagonal = owner.own(matrix.getDiagonal())
-    diagonal.setBlockSize(width)
-    blocks = BlockJacobi(owner, diagonal, nodes, factors)
+    blocks = BlockJacobi(owner, diagonal.reshape(-1, width), nodes, factors)
     # Unknowns that are held, and nodes that are held obliquely, take no part in blocks.
-    mask = owner.own(diagonal.duplicate())
-    mask.set(1.0)
-    mask.array[system.constraints.fixed] = 0
-    mask.array.reshape(-1, width)[system.constraints.oblique[0]] = 0
+    mask = np.ones(len(diagonal))
+    mask[system.constraints.fixed] = mask.reshape(-1, width)[system.constraints.oblique[0]] = 0
     true, free = blocks.at_nodes(diagonal), blocks.at_nodes(mask)
     with raising_on_all_ranks(comm):
         own = np.transpose([np.bincount(rows, one, len(nodes)) for one in entries[on_diagonal].T])

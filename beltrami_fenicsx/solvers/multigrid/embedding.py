@@ -1,0 +1,51 @@
+"""Moving between two degrees on one mesh."""
+
+import ctypes
+from pathlib import Path
+
+import numpy as np
+from dolfinx import fem, la
+
+from ...arrays import Array
+from ...fem.constraints import Constraints
+from ...runtime.compiler import Compiler
+from ..algebra import owned_entries
+from ..matrix_free.kernel import real_type
+
+
+class Embedding:
+    """Interpolation from what some constraints leave ``free`` into a ``fine`` space. Collective."""
+
+    def __init__(
+        self, compiler: Compiler, free: Constraints, fine: fem.FunctionSpace, rough: bool
+    ) -> None:
+        coarse, self._project = free.space, free.project
+        table = coarse.element.basix_element.tabulate(0, fine.element.interpolation_points)
+        table, nodes = table[0, :, :, 0], fine.dofmap.list
+        seen = np.zeros(nodes.max(initial=0) + 1, dtype=np.int32)
+        seen[nodes.ravel()] = np.arange(nodes.size)
+        cell, slot = np.divmod(seen[: fine.dofmap.index_map.size_local], len(table))
+        row, column = np.nonzero((np.abs(table) > 1e-12)[slot])
+        width, real = fine.dofmap.index_map_bs, real_type(rough)
+        self._pairs = row.astype(np.int32), coarse.dofmap.list[cell[row], column]
+        self._entries = table[slot[row], column].astype(real[0])
+        self._coarse = la.vector(coarse.dofmap.index_map, width, dtype=self._entries.dtype)
+        self._library = compiler.library(Path(__file__).with_suffix(".c"), WIDTH=width, REAL=real)
+
+    def add_prolonged(self, coarse: Array, fine: Array) -> None:
+        """Add a function to a ``fine`` one. Fine vectors are contiguous and of its precision."""
+        owned_entries(self._coarse)[:] = coarse
+        self._project(owned_entries(self._coarse))
+        self._coarse.scatter_forward()
+        self._add(*self._pairs, self._coarse.array, fine)
+
+    def restricted(self, load: Array) -> Array:
+        """A fine load, tested with the coarse space, as a view that the next call overwrites."""
+        self._coarse.array.fill(0)
+        self._add(*self._pairs[::-1], load, self._coarse.array)
+        self._coarse.scatter_reverse(la.InsertMode.add)
+        return self._project(owned_entries(self._coarse))
+
+    def _add(self, rows: Array, columns: Array, x: Array, y: Array) -> None:
+        arrays = rows, columns, self._entries, x, y
+        self._library.apply(ctypes.c_int64(len(rows)), *(array.ctypes for array in arrays))
