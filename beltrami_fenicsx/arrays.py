@@ -18,6 +18,26 @@ def in_batches(cells: Array, points_per_cell: int) -> list[Array]:
     return [cells[start : start + size] for start in range(0, len(cells), size)]
 
 
+def gather(rows: Array, numbers: Array) -> Array:
+    """``rows[numbers]`` in Fortran order, since NumPy is far faster along the cells than across."""
+    starts, flat = np.multiply(numbers.T, rows.shape[1], dtype=np.intp, order="C"), rows.ravel()
+    columns = np.empty((rows.shape[1], *starts.shape), rows.dtype)
+    for k, column in enumerate(columns):
+        flat[k:].take(starts, out=column, mode="clip")
+    return columns.T
+
+
+def interpolate(table: Array, nodal: Array) -> Array:
+    """Values (cells, points, ..., k) in Fortran order, of a basis (..., points, nodes)."""
+    values = table.reshape(-1, table.shape[-1]) @ np.ascontiguousarray(nodal.T)
+    return values.reshape(len(values), *table.shape[:-1], len(nodal)).T
+
+
+def product(first: Array, second: Array) -> Array:
+    """``first @ second`` for small matrices in Fortran order."""
+    return np.einsum("...ij,...jk->...ik", first, second, order="F")
+
+
 def distinct(values: Array) -> Array:
     """Sorted and each once. For integers this is many times as fast as NumPy's hashing."""
     ordered = np.sort(values, axis=None)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import basix
 import numpy as np
 
-from .arrays import Array, in_batches
+from .arrays import Array, gather, in_batches, interpolate
 
 DIMENSION = {cell.name: len(basix.topology(cell)) - 1 for cell in basix.CellType}
 CORNERS = {cell.name: len(basix.topology(cell)[0]) for cell in basix.CellType}
@@ -85,8 +85,7 @@ def nearest_nodes(wanted: Array, nodes: Array) -> Array:
 def jacobians(element: basix.finite_element.FiniteElement, nodes: Array, points: Array) -> Array:
     """∂x/∂X (cells, points, d, d) of cells whose ``nodes`` are (cells, nodes, d or 3)."""
     dim = points.shape[1]
-    table = element.tabulate(1, points)[1:, :, :, 0]
-    return np.tensordot(nodes[:, :, :dim], table, (1, 2)).transpose(0, 3, 1, 2)
+    return interpolate(element.tabulate(1, points)[1:, :, :, 0], nodes[:, :, :dim]).mT
 
 
 def determinants(matrices: Array) -> Array:
@@ -152,7 +151,7 @@ class Determinant:
 
     def jacobians(self, nodes: Array) -> Array:
         """∂x/∂X (cells, size, d, d), with no round-off from a cell's distance to the origin."""
-        return np.tensordot(self.slopes, (nodes - nodes[:, :1]).T, (2, 1)).transpose(3, 1, 2, 0)
+        return interpolate(self.slopes, nodes - nodes[:, :1]).mT
 
     def coefficients(self, values: Array) -> Array:
         """The Bernstein coefficients for each row of `values`."""
@@ -207,8 +206,9 @@ def _simplex_pieces(dim: int) -> Array:
 def orientations(determinant: Determinant, points: Array, cells: Array) -> tuple[Array, Array]:
     """The sign of each cell's Jacobian at its centre, and whether it keeps that sign."""
     signs, sound = np.zeros(len(cells)), np.zeros(len(cells), dtype=bool)
+    points = np.ascontiguousarray(points)
     for run in in_batches(np.arange(len(cells)), determinant.size):
-        nodes = points[cells[run]]
+        nodes = gather(points, cells[run])
         volumes, if_right_angled = determinant.at_centre(nodes)
         signs[run], sizes = np.sign(volumes), np.abs(volumes)
         sound[run] = sizes > _FLAT * if_right_angled

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from dolfinx import fem
 
-from ..arrays import Array
+from ..arrays import Array, product
 from ..fem.body import Body
 from ..fem.fields import Field, FieldLike
 from ..fem.quadrature import FacetRule
@@ -33,24 +33,14 @@ class Matrices(np.ndarray):
     """Matrices (facets, points, units, rows, columns) whose ``*`` is their product, as in UFL."""
 
     def __mul__(self, other: Any) -> Any:
-        # NumPy pays dearly for each small product, so the units are stacked into one matrix.
-        if self.ndim == other.ndim == 5 and other.shape[2] == 1:
-            facets, points, units, rows, columns = self.shape
-            stacked = self.reshape(facets, points, 1, units * rows, columns) @ other
-            return stacked.reshape(facets, points, units, rows, other.shape[4])
-        if (self.ndim, other.ndim) == (5, 3) and self.shape[2] == 1:
-            return np.tensordot(self[:, :, 0], other, (3, 1)).swapaxes(2, 3).view(Matrices)
-        if (self.ndim, other.ndim) == (3, 5) and other.shape[2] == 1:
-            return (
-                np.tensordot(other[:, :, 0], self, (2, 2)).transpose(0, 1, 3, 4, 2).view(Matrices)
-            )
-        return self @ other
+        return product(self, other).view(Matrices)
 
 
 def _padded(array: Array, size: int, axes: int) -> Array:
     """The hoop direction of a body of revolution lies in every face, and is not held or loaded."""
     more = size - array.shape[-1]
-    return np.pad(array, [(0, 0)] * (array.ndim - axes) + [(0, more)] * axes) if more else array
+    widths = [(0, 0)] * (array.ndim - axes) + [(0, more)] * axes
+    return np.asfortranarray(np.pad(array, widths) if more else array)
 
 
 class Units(NamedTuple):
@@ -105,7 +95,7 @@ class Faces:
     def face(self) -> Face:
         """The operators at each point."""
         normal = np.asarray(self.columns(self.rule.normals))
-        tangential = np.eye(normal.shape[3]) - normal * normal.mT
+        tangential = np.subtract(np.eye(normal.shape[3]), normal * normal.mT, order="F")
         return Face(normal.view(Matrices), tangential.view(Matrices))
 
     def supported(self, held: Array, traction: Array, distortion: Matrices | None) -> list[Misfit]:

@@ -102,8 +102,8 @@ class _Leaving(NamedTuple):
         motions = motions.reshape(len(motions), *rule.normals.shape)
         leaving = np.moveaxis(np.vecdot(motions, rule.normals), 0, 2)
         slots, hats = rule.basis(basix.create_element(basix.ElementFamily.P, mesh.basix_cell(), 1))
-        vertices = connectivity.adjacent(mesh, dim, 0)[rule.cells[:, None], slots[rule.sides]]
-        moments = hats[rule.sides].mT @ np.dstack([areas, areas[..., None] * leaving])
+        vertices = connectivity.adjacent(mesh, dim, 0)[rule.cells[:, None], slots]
+        moments = hats.T @ np.dstack([areas, areas[..., None] * leaving])
         around = spaces.mean_at_nodes(mesh.topology.index_map(0), vertices, moments)[vertices]
         averaged = around[..., 1:] / around[..., :1]
         local = [

@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh
 
-from ..arrays import Array
+from ..arrays import Array, interpolate, product
 from ..mesh import connectivity, geometry
 
 
@@ -30,17 +30,19 @@ class CellBatch(NamedTuple):
 
         ``table`` holds the basis functions and their reference gradients, (1 + d, points, nodes).
         """
-        dim, points, nodes = table[1:].shape
-        reference = table[1:].transpose(1, 0, 2).reshape(-1, nodes) @ nodal
-        slopes = self.inverses.mT @ reference.reshape(len(nodal), points, dim, nodal.shape[2])
+        slopes = product(self.inverses.mT, interpolate(table[1:], nodal))
         if self.radii is None:
             return slopes
-        return np.concatenate([slopes, (table[0] @ nodal / self.radii[..., None])[:, :, None]], 2)
+        return np.concatenate(
+            [slopes, interpolate(table[:1], nodal) / self.radii[..., None, None]], 2
+        )
 
     def tested(self, table: Array, fluxes: Array) -> Array:
         """The transpose of `derivatives`."""
         (dim, points, nodes), width = table[1:].shape, fluxes.shape[3]
-        reference = (self.inverses @ fluxes[:, :, :dim]).reshape(len(fluxes), points * dim, width)
+        reference = product(self.inverses, fluxes[:, :, :dim]).reshape(
+            len(fluxes), points * dim, width
+        )
         nodal = table[1:].transpose(1, 0, 2).reshape(-1, nodes).T @ reference
         if self.radii is None:
             return nodal
@@ -96,23 +98,14 @@ class FacetRule:
         return cls(points=rules[0].points, **parts)
 
     def basis(self, element: basix.finite_element.FiniteElement) -> tuple[Array, Array]:
-        """For each side of a cell: its nodes, and their basis functions (sides, points, nodes)."""
-        slots = np.array(element.entity_closure_dofs[-2])
-        by_side = connectivity.facet_points(element.cell_type, self.points)
-        tables = [
-            element.tabulate(0, p)[0, :, :, 0][:, s] for p, s in zip(by_side, slots, strict=True)
-        ]
-        return slots, np.array(tables)
+        """The numbers (facets, nodes) of nodes in their cells, and their basis (points, nodes)."""
+        facet, slots = connectivity.facet_nodes(element)
+        return slots[self.sides], facet.tabulate(0, self.points)[0, :, :, 0]
 
     def nodal_basis(self, space: fem.FunctionSpace) -> tuple[Array, Array]:
         """The same with the nodes of each facet in a ``space``."""
-        slots, tables = self.basis(space.element.basix_element)
-        return space.dofmap.list[self.cells[:, None], slots[self.sides]], tables
-
-    def sample(self, element: basix.finite_element.FiniteElement, nodal: Array) -> Array:
-        """Values (facets, points, k) from ``nodal`` ones (facets, nodes of the cell, k)."""
-        slots, tables = self.basis(element)
-        return tables[self.sides] @ nodal[np.arange(len(nodal))[:, None], slots[self.sides]]
+        slots, table = self.basis(space.element.basix_element)
+        return space.dofmap.list[self.cells[:, None], slots], table
 
     def add_load(self, load: la.Vector, space: fem.FunctionSpace, values: Array) -> None:
         """Add ∫ values · v to this rank's entries, for ``values`` (facets, points, components)."""
@@ -120,8 +113,8 @@ class FacetRule:
 
     def add_forces(self, load: la.Vector, space: fem.FunctionSpace, forces: Array) -> None:
         """The same for values that already hold the areas."""
-        nodes, tables = self.nodal_basis(space)
-        add_at_nodes(load, nodes, tables[self.sides].mT @ forces)
+        nodes, table = self.nodal_basis(space)
+        add_at_nodes(load, nodes, interpolate(table.T, forces))
 
 
 def on_edges_or_points(
@@ -166,11 +159,13 @@ def mass_action(
     for cells in connectivity.batches(space.mesh, len(table)):
         volumes = geometry.volume_weights(space.mesh, rule, cells)
         volumes *= depths(cells, geometry.positions(space.mesh, rule[0], cells))
-        add_at_nodes(load, space.dofmap.list[cells], table.T @ (volumes[..., None] * values(cells)))
+        forces = np.multiply(volumes[..., None], values(cells), order="F")
+        add_at_nodes(load, space.dofmap.list[cells], interpolate(table.T, forces))
     return load
 
 
 def add_at_nodes(vector: la.Vector, nodes: Array, values: Array) -> None:
     """Add ``values`` (..., components) at ``nodes`` (...), which may repeat."""
-    slots = nodes[..., None] * np.intp(vector.block_size) + np.arange(vector.block_size)
-    np.add.at(vector.array, slots.ravel(), values.ravel())  # It is fast only with flat indices.
+    flat, width = nodes.ravel("F").astype(np.intp), vector.block_size
+    for k, column in enumerate(values.reshape(*nodes.shape, width).T):
+        np.add.at(vector.array[k::width], flat, column.ravel())  # It is fast only when flat.

@@ -7,7 +7,7 @@ from dolfinx import fem, la
 from dolfinx.common import IndexMap
 from dolfinx.mesh import Mesh
 
-from ..arrays import Array
+from ..arrays import Array, gather, interpolate
 from ..mesh import geometry
 from ..mesh.connectivity import is_simplex, owned_cells
 from .quadrature import FacetRule, add_at_nodes
@@ -54,18 +54,22 @@ def owned_positions(space: fem.FunctionSpace) -> Array:
     return space.tabulate_dof_coordinates()[:count, : space.mesh.geometry.dim]
 
 
+def in_cells(function: fem.Function, cells: Array) -> Array:
+    """Its unknowns (cells, nodes, components)."""
+    return gather(node_values(function), function.function_space.dofmap.list.take(cells, axis=0))
+
+
 def sample(function: fem.Function, points: Array, cells: Array) -> Array:
     """Stored components (cells, points, components) of a Lagrange function."""
     space = function.function_space
     table = space.element.basix_element.tabulate(0, points)[0, :, :, 0]
-    return table @ node_values(function)[space.dofmap.list[cells]]
+    return interpolate(table, in_cells(function, cells))
 
 
 def sample_facets(function: fem.Function, rule: FacetRule) -> Array:
     """Stored components (facets, points, components) of a Lagrange function."""
-    space = function.function_space
-    nodal = node_values(function)[space.dofmap.list[rule.cells]]
-    return rule.sample(space.element.basix_element, nodal)
+    nodes, table = rule.nodal_basis(function.function_space)
+    return interpolate(table, gather(node_values(function), nodes))
 
 
 def from_cells(space: fem.FunctionSpace, values: Array) -> fem.Function:

@@ -2,6 +2,7 @@
 
 import basix
 import numpy as np
+from basix.finite_element import FiniteElement
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
@@ -20,6 +21,13 @@ def facet_points(cell: basix.CellType, points: Array) -> Array:
     corners = basix.geometry(cell)[np.array(basix.topology(cell)[-2])]
     axes = corners[:, 1 : points.shape[1] + 1] - corners[:, :1]
     return corners[:, :1] + points @ axes
+
+
+def facet_nodes(element: FiniteElement) -> tuple[FiniteElement, Array]:
+    """A continuous Lagrange element's trace, and for each facet its own numbers of those nodes."""
+    cell, variant = element.cell_type, element.lagrange_variant
+    facet = basix.create_element(element.family, facet_shape(cell), element.degree, variant)
+    return facet, nearest_nodes(facet_points(cell, facet.points), element.points)
 
 
 def owned_cells(mesh: Mesh) -> Array:

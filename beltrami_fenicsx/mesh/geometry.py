@@ -11,7 +11,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh, compute_midpoints
 
-from ..arrays import Array
+from ..arrays import Array, gather, interpolate, product
 from ..cells import determinants, jacobians
 from ..runtime.values import format_point
 from .connectivity import cells_and_sides, facet_points, is_simplex, owned_cells
@@ -48,16 +48,20 @@ def with_degree(mesh: Mesh, degree: int) -> Mesh:
     )
 
 
+def cell_nodes(mesh: Mesh, cells: Array) -> Array:
+    """The positions (cells, nodes, 3) of their nodes, in Fortran order."""
+    return gather(mesh.geometry.x, mesh.geometry.dofmaps[0].take(cells, axis=0))
+
+
 def positions(mesh: Mesh, points: Array, cells: Array) -> Array:
     """Physical positions (cells, points, 3) of reference ``points``."""
     table = coordinate_element(mesh).tabulate(0, points)[0, :, :, 0]
-    return table @ mesh.geometry.x[mesh.geometry.dofmaps[0][cells]]
+    return interpolate(table, cell_nodes(mesh, cells))
 
 
 def cell_jacobians(mesh: Mesh, points: Array, cells: Array) -> Array:
     """`jacobians` of some cells of a mesh."""
-    nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells]]
-    return jacobians(coordinate_element(mesh), nodes, points)
+    return jacobians(coordinate_element(mesh), cell_nodes(mesh, cells), points)
 
 
 def central_jacobians(mesh: Mesh, cells: Array) -> Array:
@@ -68,8 +72,8 @@ def central_jacobians(mesh: Mesh, cells: Array) -> Array:
 
 def inverses(matrices: Array) -> tuple[Array, Array]:
     """The inverses and the `determinants` of 2 × 2 or 3 × 3 matrices."""
-    m = np.ascontiguousarray(np.moveaxis(matrices, (-2, -1), (0, 1)))
-    adjugate = np.empty_like(m)
+    inverse = np.empty(matrices.shape, order="F")
+    m, adjugate = (np.moveaxis(one, (-2, -1), (0, 1)) for one in (matrices, inverse))
     for i, j in np.ndindex(m.shape[:2]):
         if len(m) == 2:
             adjugate[j, i] = (-1) ** (i + j) * m[1 - i, 1 - j]
@@ -77,7 +81,7 @@ def inverses(matrices: Array) -> tuple[Array, Array]:
             adjugate[j, i] = m[i - 2, j - 2] * m[i - 1, j - 1] - m[i - 2, j - 1] * m[i - 1, j - 2]
     determinant = (m[0] * adjugate[:, 0]).sum(axis=0)
     adjugate /= determinant
-    return np.ascontiguousarray(np.moveaxis(adjugate, (0, 1), (-2, -1))), determinant
+    return inverse, determinant
 
 
 def is_straight(mesh: Mesh, tolerance: float = 0.0) -> Array:
@@ -87,12 +91,12 @@ def is_straight(mesh: Mesh, tolerance: float = 0.0) -> Array:
 
 @remembered
 def _bulges(mesh: Mesh) -> Array:
-    nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][owned_cells(mesh)]]
+    nodes = cell_nodes(mesh, owned_cells(mesh))
     if not is_simplex(mesh.basix_cell()):
         return np.full(len(nodes), np.inf)
     points, offsets = coordinate_element(mesh).points, nodes - nodes[:, :1]
     dim = points.shape[1]
-    bulges = np.linalg.norm(offsets - points @ offsets[:, 1 : dim + 1], axis=2).max(axis=1)
+    bulges = np.linalg.norm(offsets - interpolate(points, offsets[:, 1 : dim + 1]), axis=2).max(1)
     # Against the cell's smallest height, since a sliver is bent out of shape by very little.
     edges = offsets[:, 1 : dim + 1, :dim]
     with np.errstate(all="ignore"):
@@ -140,21 +144,20 @@ def side_frames(
     That is the positions and the outward unit normals, each (facets, points, d); then the area for
     a unit of the reference facet's, and one over the cell's size across the facet.
     """
-    cell, shape = mesh.basix_cell(), (len(cells), len(points), mesh.topology.dim)
-    where, slopes = np.zeros(shape), np.zeros((*shape, shape[2]))
+    cell, dim = mesh.basix_cell(), mesh.topology.dim
+    jets = np.zeros((len(cells), len(points), 1 + dim, dim), order="F")
     for side, on_side in enumerate(facet_points(cell, points)):
-        chosen = sides == side
-        where[chosen] = positions(mesh, on_side, cells[chosen])[..., : shape[2]]
-        slopes[chosen] = cell_jacobians(mesh, on_side, cells[chosen])
-    inverse, determinant = inverses(slopes)
+        table, chosen = coordinate_element(mesh).tabulate(1, on_side)[..., 0], sides == side
+        jets.T[..., chosen] = interpolate(table, cell_nodes(mesh, cells[chosen])[..., :dim]).T
+    inverse, determinant = inverses(jets[:, :, 1:].mT)
     tangents = basix.cell.facet_jacobians(cell)
     stretch = np.sqrt(np.linalg.det(tangents.mT @ tangents))
     outward = basix.cell.facet_outward_normals(cell) * stretch[:, None]
-    normals = np.vecdot(inverse.mT, outward[sides, None, None])
-    lengths = np.linalg.norm(normals, axis=2)
-    normals /= lengths[..., None]
-    across = np.linalg.norm(np.vecdot(inverse, normals[:, :, None]), axis=2)
-    return where, normals, np.abs(determinant) * lengths, across
+    normals = product(inverse.mT, outward[sides, None, :, None])
+    lengths = np.linalg.norm(normals[..., 0], axis=2)
+    normals /= lengths[..., None, None]
+    across = np.linalg.norm(product(inverse, normals)[..., 0], axis=2)
+    return jets[:, :, 0].copy("F"), normals[..., 0], np.abs(determinant) * lengths, across
 
 
 def bounding_box(mesh: Mesh) -> Array:

@@ -109,7 +109,7 @@ def _strain_energy(u: fem.Function, cells: Array) -> float:
     table = element.tabulate(1, rule[0])[..., 0]
     for run in connectivity.in_batches(cells, len(rule[0])):
         batch = cell_batch(space.mesh, rule, run, revolved=False)
-        slopes = batch.derivatives(table, spaces.node_values(u)[space.dofmap.list[run]])
+        slopes = batch.derivatives(table, spaces.in_cells(u, run))
         total += np.vecdot(batch.volumes, np.sum((slopes + slopes.mT) ** 2, axis=(2, 3))).sum()
     return float(sum_over_ranks(space.mesh.comm, total))
 

@@ -11,10 +11,10 @@ import ufl
 from dolfinx import fem
 from ufl.classes import Expr
 
-from ..arrays import Array
+from ..arrays import Array, interpolate
 from ..boundary.boundaries import Sampled
 from ..boundary.markers import Selection
-from ..boundary.terms import Cut, Faces, Matrices, Misfit
+from ..boundary.terms import Cut, Faces, Matrices, Misfit, Units
 from ..fem import spaces
 from ..fem.constraints import Constraints
 from ..fem.quadrature import CellBatch, FacetRule, add_at_nodes, cell_batch, mass_action
@@ -119,7 +119,9 @@ class Functional:
 
             def weighted_guide(points: Array) -> Callable[[Array], Array]:
                 table = self.element.tabulate(0, points)[0, :, :, 0]
-                return lambda cells: table @ (guide.state[cells] * weights.cells[cells, None, None])
+                return lambda cells: interpolate(
+                    table, guide.state[cells] * weights.cells[cells, None, None]
+                )
 
             load = mass_action(self.space, weighted_guide, self.body.depths, extra_degree=0)
             load.array.reshape(-1, width)[:] *= mass
@@ -157,36 +159,38 @@ class Functional:
 
     def measure(self, state: fem.Function, guide: SampledGuide | None) -> Measures:
         """How well ``state`` meets the equations and the conditions, for each unit of depth."""
-        nodal = spaces.node_values(state)
-        dofmap = self.space.dofmap.list
-        dim = self.mesh.topology.dim
-        squares = np.sum(np.asarray(self.units.sigma) ** 2, axis=(1, 2))
+        dim, units = self.mesh.topology.dim, self.units
+        squares = np.sum(np.asarray(units.sigma) ** 2, axis=(1, 2))
         by_cell, mean_depths, sums = [], [], np.zeros(3)
         for number, batch in enumerate(self._batches):
-            local, depths = nodal[dofmap[batch.cells]], self._depths(batch)
-            mean_depths.append(np.vecdot(batch.volumes, depths) / batch.volumes.sum(axis=1))
-            weights = batch.volumes * depths / mean_depths[-1][:, None]
-            slopes, volumes = batch.derivatives(self._table, local), weights.ravel()
-            residuals = np.zeros((*weights.shape, len(equations_of(self.body.materials[0]).rows)))
+            local, real = spaces.in_cells(state, batch.cells), batch.volumes * self._depths(batch)
+            mean_depths.append(real.sum(axis=1) / batch.volumes.sum(axis=1))
+            weights, slopes = real / mean_depths[-1][:, None], batch.derivatives(self._table, local)
+            residuals = np.zeros(
+                (*weights.shape, len(equations_of(self.body.materials[0]).rows)), order="F"
+            )
             for material, rows in self.body.among(batch.cells):
-                residuals[rows] = np.tensordot(slopes[rows], equations_of(material).rows.T, 2)
+                residuals[rows] = np.tensordot(equations_of(material).rows, slopes[rows].T, 2).T
             if self._data:
                 residuals -= self._data[number]
-                sums[1] += np.tensordot(weights, self._data[number][..., :dim] ** 2, 2).sum()
-            residuals **= 2
-            by_cell.append(np.vecdot(weights, residuals.sum(axis=2)))
-            sums[0] += np.tensordot(weights, residuals, 2)[:dim].sum()
-            sums[1] += (np.tensordot(weights, slopes**2, 2)[:dim] @ squares).sum()
-            sums[2] += volumes @ ((self._table[0] @ local) ** 2 @ squares).ravel()
+                sums[1] += _squared(weights, self._data[number][..., :dim]).sum()
+            squared = _squared(weights, residuals)
+            by_cell.append(squared.sum(axis=1))
+            sums[0] += squared[:, :dim].sum()
+            sums[1] += (_squared(weights, slopes[:, :, :dim]).sum(axis=0) @ squares).sum()
+            sums[2] += _squared(batch.volumes, interpolate(self._table[0], local)).sum(0) @ squares
 
         shares, depths = np.concatenate(by_cell), np.concatenate(mean_depths)
         for term, rule, _, traction in self._faces:
-            values = rule.sample(self.element, nodal[dofmap[rule.cells]])[:, :, None]
+            faces, values = self._faces_on(rule, traction, guide), spaces.sample_facets(state, rule)
+            # With the state as its only unit, an operator is its value.
+            tensors = (np.einsum("...u,...uij->...ij", values, u, order="F") for u in faces.units)
+            faces = replace(faces, units=Units(*map(faces.matrices, tensors)))
             weights = rule.areas * self._penalty(rule) / depths[rule.cells, None]
-            for misfit in term.misfits(self._faces_on(rule, traction, guide)):
-                operator, data = _flattened(misfit, rule)
-                squared = np.sum((values @ operator - data) ** 2, axis=(2, 3))
-                np.add.at(shares, rule.cells, np.vecdot(weights, squared))
+            for operator, data in term.misfits(faces):
+                np.add.at(
+                    shares, rule.cells, _squared(weights, operator - data).sum(axis=(1, 2, 3))
+                )
         return Measures(
             geometry.error_sizes(self.mesh), shares, *sum_over_ranks(self.mesh.comm, sums)
         )
@@ -197,8 +201,9 @@ class Functional:
         if self._temperature is not None:
             space = self._temperature.function_space
             table = space.element.basix_element.tabulate(1, self.rule[0])[..., 0]
-            nodal = spaces.node_values(self._temperature)[space.dofmap.list[batch.cells]]
-            slopes = batch.derivatives(table, nodal)[..., 0]
+            slopes = batch.derivatives(table, spaces.in_cells(self._temperature, batch.cells))[
+                ..., 0
+            ]
             for material, rows in self.body.among(batch.cells):
                 heat[rows] = slopes[rows] @ equations_of(material).heat.T
         return heat
@@ -223,10 +228,16 @@ class Functional:
             expansions = np.array([law.expansion for law in laws])[regions[rule.cells], None, None]
             rises = spaces.sample_facets(self._temperature, rule)[..., None, None]
             heat = (rises * expansions).view(Matrices)
-        values = rule.sample(self.element, guide.distortion[rule.cells])
+        slots, table = rule.basis(self.element)
+        values = interpolate(table, guide.distortion[rule.cells[:, None], slots])
         distortion = values.reshape(*rule.areas.shape, 1, size, size).view(Matrices)
         moved = spaces.sample_facets(guide.displacement, rule)
         return Faces(rule, units, stiffness, traction, distortion, moved, heat)
+
+
+def _squared(weights: Array, values: Array) -> Array:
+    """The sums over the points of weights (cells, points) times the squares of some values."""
+    return np.einsum("cq,cq...->c...", weights, np.square(values))
 
 
 def _flattened(misfit: Misfit, rule: FacetRule) -> tuple[Array, Array]:

@@ -1,6 +1,8 @@
 """Importing this loads MPI, DOLFINx and PETSc in that order, or says how to install them."""
 
+import gc
 import platform
+import sys
 from importlib import import_module
 
 _OLDEST_GLIBC = 2, 34
@@ -46,5 +48,9 @@ def _stop_ufl_keeping_meshes() -> None:
                 method._method_cache = None
 
 
+_first = "dolfinx" not in sys.modules
 _load_stack()
 _stop_ufl_keeping_meshes()
+if _first:
+    # Searching these modules for garbage takes a tenth of a small run. No mesh exists yet to be kept.
+    gc.freeze()

@@ -15,7 +15,7 @@ import ufl
 from dolfinx import fem, la
 from dolfinx.mesh import EntityMap
 
-from ..arrays import Array
+from ..arrays import Array, product
 from ..fem.constraints import Constraints
 from ..fem.quadrature import cell_batch
 from ..mesh import connectivity
@@ -71,18 +71,20 @@ def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc
     mesh, element, index_map = space.mesh, space.element.basix_element, space.dofmap.index_map
     rule = basix.make_quadrature(mesh.basix_cell(), pointwise.quadrature_degree)
     table = element.tabulate(1, rule[0])[..., 0]
-    size = element.dim
-    covered = pointwise.covered(mesh)
+    size, covered = element.dim, pointwise.covered(mesh)
     nodes, dim = space.dofmap.list[covered], mesh.topology.dim + pointwise.revolved
     by_cell = np.zeros((dim * dim + (pointwise.weight is not None), len(nodes), size, size))
-    for rows in connectivity.in_batches(np.arange(len(covered)), len(rule[0])):
+    for rows in connectivity.in_batches(np.arange(len(covered)), len(rule[0]) * size):
         cells, inverses, volumes, radii = cell_batch(mesh, rule, covered[rows], pointwise.revolved)
-        slopes = (inverses.mT @ table[1:].transpose(1, 0, 2)).reshape(*volumes.shape, -1)
+        slopes = product(inverses.mT, table[1:].transpose(1, 0, 2))
         if radii is not None:
-            slopes, volumes = np.dstack([slopes, table[0] / radii[..., None]]), volumes * radii
-        slopes = np.moveaxis(slopes.reshape(*volumes.shape, dim, size), 2, 0)
-        for k, (i, j) in enumerate(np.ndindex(dim, dim)):
-            by_cell[k, rows] = slopes[i].mT @ (volumes[..., None] * slopes[j])
+            slopes = np.concatenate([slopes, (table[0] / radii[..., None])[:, :, None]], axis=2)
+            volumes = volumes * radii
+        flat = np.ascontiguousarray(slopes).reshape(*volumes.shape, dim * size)
+        pairs = (flat.mT @ (volumes[..., None] * flat)).reshape(-1, dim, size, dim, size)
+        by_cell[: dim * dim, rows] = pairs.transpose(1, 3, 0, 2, 4).reshape(
+            dim * dim, -1, size, size
+        )
         if pointwise.weight is not None:
             weighted = pointwise.weight[cells, None] * volumes
             by_cell[-1, rows] = (table[0].T * weighted[:, None]) @ table[0]

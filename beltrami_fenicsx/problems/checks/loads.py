@@ -162,9 +162,9 @@ def _compare(
     totals, gross = [], 0.0
     for points, weights in (usual, close):
         values = sample(points).reshape(len(sizes), len(weights), int(np.prod(field.shape)))
-        shares = np.outer(sizes, weights / weights.sum())
-        totals.append(np.tensordot(shares, values, 2))
-        gross = np.maximum(gross, np.vecdot(shares, np.linalg.norm(values, axis=2)))
+        shares, lengths = weights / weights.sum(), np.sqrt(np.einsum("nqi,nqi->nq", values, values))
+        totals.append(sizes @ (shares @ values))
+        gross = np.maximum(gross, sizes * (lengths @ shares))
     missed = np.linalg.norm(sum_over_ranks(field.comm, totals[0] - totals[1]))
     whole = sum_over_ranks(field.comm, np.sum(gross))
     if missed <= _NEGLIGIBLE * whole:

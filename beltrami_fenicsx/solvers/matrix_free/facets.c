@@ -16,12 +16,11 @@ static inline void add(row *sum, real factor, const row *term)
     FOR(k, WIDTH % EACH) sum->rest[k] += factor * term->rest[k];
 }
 
-void apply(int64_t facets, const int32_t (*nodes)[NODES], const int32_t *sides,
-           const real (*tables)[POINTS][NODES], const row (*matrices)[POINTS][WIDTH], double scale,
-           const row *restrict x, row *restrict y)
+void apply(int64_t facets, const int32_t (*nodes)[NODES], const real (*table)[NODES],
+           const row (*matrices)[POINTS][WIDTH], double scale, const row *restrict x,
+           row *restrict y)
 {
     for (int64_t f = 0; f < facets; ++f) {
-        const real (*table)[NODES] = tables[sides[f]];
         union { row all; real each[WIDTH]; } values[POINTS];
         row fluxes[POINTS];
         FOR(q, POINTS) {

@@ -205,14 +205,18 @@ void moments(const operator *op, const real (*table)[NODES][POINTS],
     }
 }
 
-/* Fill the metrics from the cells' nodes, laid out as [batch][count][DIM][LANES]. */
-void measure(const operator *op, int64_t count, const vec *coordinates, const real *table)
+/* Fill the metrics, in units of `length`, for cells with `count` nodes each among the points x. */
+void measure(const operator *op, int64_t count, const int32_t (*cells)[LANES][count],
+             const double (*x)[3], double length, const real *table)
 {
-    for (int64_t batch = 0; batch < op->batches; ++batch) FOR(q, STRAIGHT ? 1 : POINTS) {
+    local_vec offsets[count][DIM];
+    for (int64_t batch = 0; batch < op->batches; ++batch) FOR(q, METRICS) {
+        if (!q) FOR(n, count) FOR(l, LANES) FOR(i, DIM)
+            offsets[n][i][l] = (x[cells[batch][l][n]][i] - x[cells[batch][l][0]][i]) * (1 / length);
         local_vec J[3][3] = {{{0}}}, cofactor[3][3], determinant = {0};
         if (DIM == 2) J[2][2] += 1;
         FOR(n, count) FOR(i, DIM) FOR(k, DIM)
-            J[i][k] += coordinates[(batch * count + n) * DIM + i] * table[(k * POINTS + q) * count + n];
+            J[i][k] += offsets[n][i] * table[(k * POINTS + q) * count + n];
         FOR(i, 3) FOR(k, 3)
             cofactor[i][k] = J[(i + 1) % 3][(k + 1) % 3] * J[(i + 2) % 3][(k + 2) % 3]
                            - J[(i + 1) % 3][(k + 2) % 3] * J[(i + 2) % 3][(k + 1) % 3];

@@ -12,7 +12,7 @@ import basix
 import numpy as np
 from dolfinx import fem, la
 
-from ...arrays import Array
+from ...arrays import Array, interpolate
 from ...fem.quadrature import FacetRule, add_at_nodes
 from ...mesh import connectivity, geometry
 from ...runtime.compiler import Compiler, vector_lanes
@@ -110,20 +110,17 @@ class CellKernel:
         if pointwise.weight is not None:
             arrays["weights"] = pointwise.weight[cells] * self._length**2
         self._arrays = {name: np.ascontiguousarray(one, real) for name, one in arrays.items()}
-        self._arrays["nodes"] = np.ascontiguousarray(space.dofmap.list[cells][:, :, order].mT)
+        self._arrays["nodes"] = space.dofmap.list.take(cells, axis=0).mT.take(order, axis=1)
         addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
         self._scale = modulus * self._length ** (dim - 2)
         self._operator = ctypes.byref(_Operator(len(cells), **addresses))
 
-        nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], :dim]
-        nodes = (nodes - nodes[:, :, :1]) / self._length
         centre = basix.geometry(element.cell_type).mean(axis=0)
         measured = np.tile(centre, (len(points), 1)) if straight else points
-        slopes = geometry.coordinate_element(mesh).tabulate(1, measured)[1:]
-        inputs = [np.ascontiguousarray(a, real) for a in (nodes.transpose(0, 2, 3, 1), slopes)]
-        self._library.measure(
-            self._operator, ctypes.c_int64(nodes.shape[2]), *(a.ctypes for a in inputs)
-        )
+        slopes = geometry.coordinate_element(mesh).tabulate(1, measured)[1:].astype(real)
+        nodes = mesh.geometry.dofmaps[0].take(cells, axis=0)
+        given = ctypes.c_int64(nodes.shape[2]), nodes.ctypes, mesh.geometry.x.ctypes
+        self._library.measure(self._operator, *given, ctypes.c_double(self._length), slopes.ctypes)
         self._arrays["metrics"][-1:, :, -1, count % lanes or lanes :] = 0
 
     def add_action(self, x: Array, y: Array, factor: float = 1.0) -> None:
@@ -143,11 +140,12 @@ def _statements(stiffness: Array) -> tuple[str, Array]:
     """C code for its product, and the moduli in that. Materials of one kind share the code."""
     moduli: dict[float, tuple[int, float]] = {}
     code = []
-    for row, entries in enumerate(stiffness):
+    for row, entries in enumerate(stiffness.tolist()):
         sums: dict[int, str] = defaultdict(str)
-        for column in np.flatnonzero(sizes := np.abs(entries).round(_DECIMALS)):
-            k, _ = moduli.setdefault(sizes[column], (len(moduli), abs(entries[column])))
-            sums[k] += f"{'+' if entries[column] > 0 else '-'}g[{column}]"
+        for column, entry in enumerate(entries):
+            if size := entry and round(abs(entry), _DECIMALS):
+                k, _ = moduli.setdefault(size, (len(moduli), abs(entry)))
+                sums[k] += f"{'+' if entry > 0 else '-'}g[{column}]"
         code += [f"f[{row}]+=moduli[{k}]*({terms})" for k, terms in sums.items()]
     return ";".join(code), np.array([modulus for _, modulus in moduli.values()])
 
@@ -202,17 +200,17 @@ class FacetMass:
         return sums.reshape(-1, width, width)
 
     def _at_nodes(self, space: fem.FunctionSpace, values: Array, power: int) -> Array:
-        nodes, tables = self.rule.nodal_basis(space)
+        nodes, table = self.rule.nodal_basis(space)
         sums = la.vector(space.dofmap.index_map, values.shape[2])
-        add_at_nodes(sums, nodes, (tables**power)[self.rule.sides].mT @ values)
+        add_at_nodes(sums, nodes, interpolate(table.T**power, values))
         sums.scatter_reverse(la.InsertMode.add)
         return owned_entries(sums).copy()
 
     def add_to(self, matrix: PETSc.Mat, space: fem.FunctionSpace) -> None:
         """Add it to a matrix that has the pattern of the cells. Collective."""
-        nodes, tables = self.rule.nodal_basis(space)
-        tables, size = tables[self.rule.sides], nodes.shape[1] * self.matrices.shape[2]
-        blocks = np.einsum("fqm,fqn,fqij->fminj", tables, tables, self.matrices, optimize=True)
+        nodes, table = self.rule.nodal_basis(space)
+        size = nodes.shape[1] * self.matrices.shape[2]
+        blocks = np.einsum("qm,qn,fqij->fminj", table, table, self.matrices, optimize=True)
         numbers = space.dofmap.index_map.local_to_global(nodes.ravel()).astype(PETSc.IntType)
         numbers = numbers.reshape(nodes.shape)
         if len(nodes):
@@ -226,16 +224,16 @@ class FacetKernel:
     def __init__(
         self, compiler: Compiler, mass: FacetMass, space: fem.FunctionSpace, rough: bool
     ) -> None:
-        nodes, tables = mass.rule.nodal_basis(space)
+        nodes, table = mass.rule.nodal_basis(space)
         self._library = compiler.library(
             Path(__file__).with_name("facets.c"),
             WIDTH=space.dofmap.index_map_bs,
-            POINTS=tables.shape[1],
-            NODES=tables.shape[2],
+            POINTS=table.shape[0],
+            NODES=table.shape[1],
             REAL=real_type(rough),
         )
         self._scale, matrices = mass.in_single_precision if rough else (1.0, mass.matrices)
-        arrays = nodes, mass.rule.sides.astype(np.int32), tables.astype(matrices.dtype), matrices
+        arrays = nodes, table.astype(matrices.dtype), matrices
         contiguous = (np.ascontiguousarray(array).ctypes for array in arrays)
         self._arguments = ctypes.c_int64(len(nodes)), *contiguous
 
