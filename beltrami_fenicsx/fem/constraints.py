@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
-from petsc4py import PETSc
-
 import numpy as np
 from dolfinx import fem
 
@@ -62,12 +60,12 @@ class Constraints:
         # Along the axes a projector's diagonal is 0 or 1.
         held = np.diagonal(self.free, axis1=1, axis2=2) < 0.5
         held[self._is_oblique] = False
-        return self.touched[held.ravel()].astype(PETSc.IntType)
+        return self.touched[held.ravel()]
 
     @cached_property
     def touched(self) -> Array:
         """All owned unknowns at the constrained nodes."""
-        return (self.nodes[:, None] * self.width + np.arange(self.width)).ravel()
+        return (self.nodes[:, None] * np.intp(self.width) + np.arange(self.width)).ravel()
 
     @cached_property
     def oblique(self) -> tuple[Array, Array]:

@@ -33,8 +33,8 @@ def _deviator(full: Array) -> Array:
 
 
 def _von_mises(full: Array) -> Array:
-    deviator = _deviator(full)
-    return np.sqrt(1.5 * np.einsum("...ij,...ij->...", deviator, deviator))
+    normal = sum((full[..., k, k] - full[..., k - 1, k - 1]) ** 2 for k in range(3))
+    return np.sqrt(normal / 2 + 3 * sum(full[..., k - 1, k] ** 2 for k in range(3)))
 
 
 def _principal(full: Array) -> Array:

@@ -135,7 +135,7 @@ def constrain(matrix: PETSc.Mat, constraints: Constraints) -> PETSc.Mat:
         matrix.axpy(1.0, held, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         for used in (original, projector, held):
             used.destroy()
-    matrix.zeroRowsColumns(constraints.fixed + matrix.getOwnershipRange()[0], 1.0)
+    matrix.zeroRowsColumns(constraints.fixed.astype(PETSc.IntType) + matrix.owner_range[0], 1.0)
     matrix.getDiagonal(diagonal)
     diagonal.array[constraints.fixed] = np.abs(scale[constraints.fixed])
     matrix.setDiagonal(diagonal)

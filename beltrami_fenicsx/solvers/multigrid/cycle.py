@@ -19,8 +19,8 @@ from ..algebra import applied, multiply
 from ..matrix_free.operator import MatrixFree
 from .embedding import Embedding
 
-# Sweeps, and the share of the spectrum's end from which they damp: with a level below, and without.
-_SMOOTHING, _SOLVING = (3, 0.05), (5, 0.025)
+# Some sweeps damp the spectrum from this share of its end, over their number.
+_LOWEST = 0.15
 # So many steps of Lanczos's method find that end to within this factor.
 _STEPS, _MARGIN = 10, 1.1
 
@@ -60,18 +60,20 @@ class Level:
     Attributes:
         operator: Its matrix.
         transfer: To the level below, if there is one.
+        sweeps: Those before that level, and as many after it.
         project: Takes the held directions out of a vector, in place.
         blocks: The inverse of some blocks of the matrix, to use instead of its diagonal.
     """
 
     operator: MatrixFree | Assembled
     transfer: Embedding | Aggregation | None
+    sweeps: int = 3
     project: Callable[[Array], Array] = lambda vector: vector
     blocks: Callable[[Array], Array] | None = None
 
-    def set_up(self, comm: MPI.Comm, unit: float, sweeps: int, lowest: float) -> None:
+    def set_up(self, comm: MPI.Comm, unit: float, sweeps: int) -> None:
         """Find the steps whose product is Chebyshev's polynomial."""
-        self._unit = unit
+        self._unit, lowest = unit, _LOWEST / sweeps
         self._inverse = (unit / self.operator.diagonal).astype(self.operator.x.dtype)
         shares = (1 + np.cos(np.pi * (np.arange(sweeps) + 0.5) / sweeps)) / 2
         roots = (lowest + shares * (_MARGIN - lowest)) * self._end_of_spectrum(comm)
@@ -133,11 +135,8 @@ class Cycle:
         comm, prefix = pc.comm.tompi4py(), pc.getOptionsPrefix()
         self._unit = max_over_ranks(comm, self.levels[0].operator.diagonal)
         for level in self.levels:
-            sweeps, lowest = _SOLVING
-            if level.transfer is not None:
-                sweeps, lowest = _SMOOTHING
-                sweeps = PETSc.Options(prefix).getInt("mg_levels_ksp_max_it", sweeps)
-            level.set_up(comm, self._unit, sweeps, lowest)
+            sweeps = PETSc.Options(prefix).getInt("mg_levels_ksp_max_it", level.sweeps)
+            level.set_up(comm, self._unit, max(sweeps, 1))
         if self.bottom is not None:
             self.bottom.setOptionsPrefix(f"{prefix}mg_coarse_")
             self.bottom.setFromOptions()

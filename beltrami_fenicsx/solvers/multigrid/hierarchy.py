@@ -90,7 +90,9 @@ def set_up(
             from .smoother import block_jacobi  # Good meshes need not load it.
 
             blocks = block_jacobi(owner, level, operator.diagonal, compiler, finest=system)
-        levels.append(Level(operator, transfer, level.constraints.project, blocks))
+        # A level needs more sweeps if that below is far coarser, or if there is none.
+        sweeps = 3 if transfer and (below is None or level.degree < 3 * below.degree) else 5
+        levels.append(Level(operator, transfer, sweeps, level.constraints.project, blocks))
     if isinstance(operator, MatrixFree):
         exact = MatrixFree(system, compiler) if rough else operator
         matrix, prescribed = owner.own(exact.shell(operator)), system.constraints.prescribed()
