@@ -77,7 +77,8 @@ def _merged(terms: Sequence[LoadTerm], space: fem.FunctionSpace) -> tuple[Constr
     values = np.einsum("nij,nj->ni", inverse, right)
     misfit = squares - np.vecdot(values, right)
     clashing = nodes[misfit > _CLASH * max_over_ranks(mesh.comm, squares)]
-    place = geometry.format_any_point(mesh, space.tabulate_dof_coordinates()[clashing])
+    where = space.tabulate_dof_coordinates()[clashing] if len(clashing) else np.zeros((0, dim))
+    place = geometry.format_any_point(mesh, where)
     return Constraints(space, nodes, np.eye(dim) - inverse @ gram, values), place
 
 

@@ -178,7 +178,7 @@ def one_for_each_facet(mesh: Mesh, terms: Sequence[LoadTerm]) -> list[LoadTerm]:
             require_disjoint(mesh, [closed.selection, other.selection])
     facets = np.unique(np.concatenate([term.selection.facets for term in holders]))
     table = np.column_stack([np.isin(facets, term.selection.facets) for term in holders])
-    patterns = np.unique(np.concatenate(mesh.comm.allgather(np.unique(table, axis=0))), axis=0)
+    patterns = sorted(set().union(*mesh.comm.allgather(set(map(tuple, table.tolist())))))
     found = []
     for pattern in patterns[::-1]:
         members = [holders[k] for k in np.flatnonzero(pattern)]

@@ -28,7 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
     comm = MPI.COMM_WORLD
-    atexit.register(gc.freeze)  # Python's last collections take a tenth of a small run.
+    # Python's collections, and most of all its last, take a tenth of a small run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})  # PETSc would abort on it.
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names from a mesh file must not fail a terminal that knows only ASCII.

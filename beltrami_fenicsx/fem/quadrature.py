@@ -99,7 +99,8 @@ class FacetRule:
 
     def basis(self, element: basix.finite_element.FiniteElement) -> tuple[Array, Array]:
         """The numbers (facets, nodes) of nodes in their cells, and their basis (points, nodes)."""
-        facet, slots = connectivity.facet_nodes(element)
+        kind = element.cell_type, element.degree, element.lagrange_variant
+        facet, slots = connectivity.facet_nodes(*kind)
         return slots[self.sides], facet.tabulate(0, self.points)[0, :, :, 0]
 
     def nodal_basis(self, space: fem.FunctionSpace) -> tuple[Array, Array]:

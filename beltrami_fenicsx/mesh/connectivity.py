@@ -1,8 +1,10 @@
 """Which cells, facets and vertices a rank holds, and how they touch."""
 
+from functools import cache
+
 import basix
 import numpy as np
-from basix.finite_element import FiniteElement
+from basix.finite_element import FiniteElement, LagrangeVariant
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
@@ -23,10 +25,15 @@ def facet_points(cell: basix.CellType, points: Array) -> Array:
     return corners[:, :1] + points @ axes
 
 
-def facet_nodes(element: FiniteElement) -> tuple[FiniteElement, Array]:
-    """A continuous Lagrange element's trace, and for each facet its own numbers of those nodes."""
-    cell, variant = element.cell_type, element.lagrange_variant
-    facet = basix.create_element(element.family, facet_shape(cell), element.degree, variant)
+@cache
+def facet_nodes(
+    cell: basix.CellType, degree: int, variant: LagrangeVariant
+) -> tuple[FiniteElement, Array]:
+    """A Lagrange element's trace on a facet, and for each facet the numbers of those nodes."""
+    element, facet = (
+        basix.create_element(basix.ElementFamily.P, shape, degree, variant)
+        for shape in (cell, facet_shape(cell))
+    )
     return facet, nearest_nodes(facet_points(cell, facet.points), element.points)
 
 

@@ -1,6 +1,5 @@
 """The functional J of `forms.load_forms` as matrices and arrays, and its minimum. Collective."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import ufl
 from dolfinx import fem
 from ufl.classes import Expr
 
-from ..arrays import Array, interpolate
+from ..arrays import Array, interpolate, product
 from ..boundary.boundaries import Sampled
 from ..boundary.markers import Selection
 from ..boundary.terms import Cut, Faces, Matrices, Misfit, Units
@@ -141,12 +140,13 @@ class Functional:
             if weights is not None:
                 tie = penalty * weights.surface[rule.cells, None]
                 weighted += [(misfit, tie) for misfit in term.surface_ties(faces)]
-            for misfit, factor in weighted:
-                operator, data = _flattened(misfit, rule)
-                for rows in connectivity.in_batches(np.arange(len(factor)), width**2):
-                    scaled = factor[rows, :, None, None] * operator[rows]
-                    facets.matrices[done + rows] += scaled @ operator[rows].mT
-                rule.add_forces(load, self.space, factor[..., None] * np.vecdot(operator, data))
+            if weighted:
+                terms = [_flattened(misfit, np.sqrt(factor)) for misfit, factor in weighted]
+                operator, data = (np.concatenate(one, axis=3) for one in zip(*terms, strict=True))
+                for rows in connectivity.in_batches(np.arange(len(penalty)), width**2):
+                    run = slice(rows[0], rows[-1] + 1)
+                    facets.matrices[done:][run] = product(operator[run], operator[run].mT)
+                rule.add_forces(load, self.space, product(operator, data.mT)[..., 0])
             done += len(rule.cells)
 
         parts, weight = [], None if weights is None else weights.cells
@@ -240,16 +240,12 @@ def _squared(weights: Array, values: Array) -> Array:
     return np.einsum("cq,cq...->c...", weights, np.square(values))
 
 
-def _flattened(misfit: Misfit, rule: FacetRule) -> tuple[Array, Array]:
-    """The operator (facets, points, units, rows) and the data (facets, points, 1, rows)."""
-    units, *shape = misfit.operator.shape[-3:]
-    operator, data = (
-        np.broadcast_to(part, (*rule.areas.shape, count, *shape)).reshape(
-            *rule.areas.shape, count, math.prod(shape)
-        )
-        for part, count in zip(misfit, (units, 1), strict=True)
-    )
-    return operator, data
+def _flattened(misfit: Misfit, weights: Array) -> list[Array]:
+    """The operator (facets, points, units, rows) and the data, with one unit, times ``weights``."""
+    *_, rows, columns = misfit.operator.shape
+    weights = weights[..., None, None, None] * np.ones((rows, columns))
+    parts = (np.multiply(weights, np.asarray(part), order="F") for part in misfit)
+    return [part.reshape(*part.shape[:3], rows * columns, order="F") for part in parts]
 
 
 @dataclass(frozen=True)

@@ -233,6 +233,6 @@ def resultants_of(
         if term.point_forces:
             total += Resultant.of(comm, term.point_forces.positions, term.point_forces.forces)
         found.append(total)
-    nodes = spaces.owned_positions(statics.space)
+    nodes = nodes if space is statics.space else spaces.owned_positions(statics.space)
     weight = Resultant.of(comm, nodes, statics.weight.reshape(nodes.shape))
     return by_key(zip(statics.boundary.keys, found, strict=False)), weight

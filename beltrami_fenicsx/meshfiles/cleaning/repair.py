@@ -11,7 +11,7 @@ import basix
 import numpy as np
 import scipy
 
-from ...arrays import Array, RowIndex, components, in_batches
+from ...arrays import Array, RowIndex, components, gather, in_batches, interpolate
 from ...cells import (
     ADVICE_ON_CURVED_CELLS,
     Determinant,
@@ -108,10 +108,10 @@ class _CurvedMesh:
         weights = linear.tabulate(0, skeleton.element.points)[0, :, :, 0]
         self._corners, self._straight = linear.dim, points.copy()
         self.sizes, self.bulges, volumes = np.zeros((3, len(self.cells)))
-        first, second = np.transpose(basix.topology(cell)[1])
+        (first, second), contiguous = np.transpose(basix.topology(cell)[1]), self._straight.copy()
         for run in in_batches(np.arange(len(self.cells)), self.cells.shape[1]):
-            nodes = points[self.cells[run]]
-            straight = weights @ nodes[:, : linear.dim]
+            nodes = gather(contiguous, self.cells[run])
+            straight = interpolate(weights, nodes[:, : linear.dim])
             self._straight[self.cells[run, linear.dim :]] = straight[:, linear.dim :]
             self.sizes[run] = _longest(nodes[:, first] - nodes[:, second])
             self.bulges[run] = _longest(nodes - straight)

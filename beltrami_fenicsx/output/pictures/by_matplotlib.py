@@ -66,11 +66,12 @@ def _add_body(page: Any, scene: Scene, colours: Any) -> None:
     seen = scene.on_page(surface.points.reshape(-1, 3))
     corners = np.column_stack([seen, surface.values.ravel()])[surface.numbered(surface.triangles)]
     front, (heights, values) = in_front(corners, SIZE)
-    body, image = front >= 0, np.ones((*SIZE, 3))
-    image[body] = colours.to_rgba(scene.scale.settled(values[body]))[:, :3]
+    body, image = front >= 0, np.full((*SIZE, 4), 255, np.uint8)
+    colour = colours.to_rgba(scene.scale.settled(values[body]), bytes=True)
     if not surface.planar:
-        image[body] *= shading(corners[..., :3])[1][front[body], None]
-    page.imshow(image.swapaxes(0, 1), origin="lower", aspect="auto", interpolation="nearest")
+        colour[:, :3] = colour[:, :3] * shading(corners[..., :3])[1][front[body], None]
+    image.view(np.uint32)[body] = colour.view(np.uint32)
+    page.figure.figimage(image.swapaxes(0, 1), origin="lower", zorder=-1)
     if scene.edges:
         lines = seen[surface.numbered(surface.outline)]
         pieces = np.stack([lines[:, :-1], lines[:, 1:]], axis=2).reshape(-1, 2, 3)

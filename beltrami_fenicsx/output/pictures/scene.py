@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, runs
+from ...arrays import Array, by_value, runs
 
 _MOST_INTERVALS = 8
 # The ends are rounded to this share of a tick's step, which wastes few colours.
@@ -35,7 +35,7 @@ _AROUND = 6
 _CLEARANCE = 0.15
 # Nearer than this share of the body's size, a triangle is the one looked at.
 _TOUCHING = 1e-6
-_PIXELS_PER_BATCH = 1_000_000
+_PIXELS_PER_BATCH = 100_000
 # Round-off must not open a gap between two triangles.
 _OVERLAP = 1e-9
 
@@ -242,26 +242,36 @@ def in_front(triangles: Array, size: tuple[int, int]) -> tuple[Array, Array]:
 
     ``triangles`` are (n, 3, 3 or more): pixels to the right, up, and towards the viewer.
     """
-    front = np.full(math.prod(size), -1)
-    found = np.full((triangles.shape[2] - 2, len(front)), -np.inf)
-    edges = triangles[:, 1:] - triangles[:, :1]
-    areas = edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]
     lower = np.maximum(np.ceil(triangles[..., :2].min(axis=1) - _OVERLAP), 0).astype(int)
     upper = np.minimum(np.floor(triangles[..., :2].max(axis=1) + _OVERLAP) + 1, size).astype(int)
-    spans = np.maximum(upper - lower, 0)
-    counts = spans.prod(axis=1) * (np.abs(areas) > _OVERLAP)
-    batch = np.cumsum(counts) // _PIXELS_PER_BATCH
-    for chosen in (np.flatnonzero(batch == number) for number in np.unique(batch)):
-        run, within = runs(counts[chosen])
-        x, y = lower[chosen][run].T + np.divmod(within, spans[chosen, 1][run])
-        along = edges[chosen, :, :2] / areas[chosen, None, None]
-        planes = np.column_stack([triangles[chosen, 0, :2], along.reshape(-1, 4)])
-        x0, y0, ax, ay, bx, by = np.repeat(planes.T, counts[chosen], axis=1)
-        u, v = (x - x0) * by - (y - y0) * bx, (y - y0) * ax - (x - x0) * ay
-        hit = (u >= -_OVERLAP) & (v >= -_OVERLAP) & (u + v <= 1 + _OVERLAP)
-        k, pixel, u, v = (values[hit] for values in (chosen[run], x * size[1] + y, u, v))
-        values = triangles[k, 0, 2:].T + u * edges[k, 0, 2:].T + v * edges[k, 1, 2:].T
-        np.maximum.at(found[0], pixel, values[0])
-        won = values[0] == found[0, pixel]
-        front[pixel[won]], found[:, pixel[won]] = k[won], values[:, won]
-    return front.reshape(size), found.reshape(-1, *size)
+    corners = np.dstack([triangles[..., :2] - lower[:, None], np.ones(triangles.shape[:2])])
+    # The weight of each corner, and so each value, is a x + b y + c from the lower pixel.
+    weights = np.cross(np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1))
+    areas, spans = weights[..., 2].sum(axis=1), np.maximum(upper - lower, 0)
+    spans[np.abs(areas) <= _OVERLAP] = 0
+    weights /= np.where(spans.all(axis=1), areas, 1)[:, None, None]
+    planes = np.hstack([weights, triangles[..., 2:].mT @ weights]).T.copy()
+
+    front, heights = np.full(math.prod(size), -1), np.full(math.prod(size), -np.inf)
+    for _, chosen in by_value(np.cumsum(spans.prod(axis=1)) // _PIXELS_PER_BATCH):
+        # In each column of pixels, a triangle covers those where no weight is negative.
+        run, x = runs(spans[chosen, 0])
+        k, (a, b, c) = chosen[run], np.repeat(planes[:, :4, chosen], spans[chosen, 0], axis=2)
+        c += a * x
+        with np.errstate(all="ignore"):
+            ends = -(c[:3] + _OVERLAP) / b[:3]
+        low = np.ceil(np.where(b[:3] > 0, ends, 0).max(axis=0).clip(0, size[1]))
+        high = np.minimum(np.where(b[:3] < 0, ends, np.inf).min(axis=0) + 1, spans[k, 1])
+        run, y = runs((high - low).clip(0).astype(int))
+        first = (lower[k, 0] + x) * size[1] + lower[k, 1] + low.astype(int)
+        pixel, height = first[run] + y, (c[3] + b[3] * low)[run] + b[3, run] * y
+        np.maximum.at(heights, pixel, height)
+        won = height == heights[pixel]
+        front[pixel[won]] = k[run[won]]
+
+    front, found = front.reshape(size), np.full((triangles.shape[2] - 2, *size), -np.inf)
+    x, y = np.nonzero(front >= 0)
+    k = front[x, y]
+    a, b, c = planes[:, 3:].take(k, axis=2)
+    found[:, x, y] = a * (x - lower[k, 0]) + b * (y - lower[k, 1]) + c
+    return front, found
