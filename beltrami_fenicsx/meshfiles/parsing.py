@@ -21,6 +21,8 @@ MOST_ITEMS = 200_000_000
 """Nodes, elements, or members of a set. Rank 0 would need over 100 GB to read such a mesh."""
 LARGEST_WHOLE = 2**53
 """Floats hold whole numbers exactly up to here, and the sum of a few does not overflow."""
+MOST_COMPRESSION = 1100
+"""Deflate, the usual compression, packs by at most 1032."""
 # Volumes and their squares must not overflow.
 _LARGEST_COORDINATE = 1e40
 _FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
@@ -28,8 +30,6 @@ _NO_NUMBER = re.compile(
     rb"(?i)(?<!\S)(?![+-]?((\d+(\.\d*)?|\.\d+)([de][+-]?\d+)?|nan|inf)(?!\S))\S+"
 )
 _MOST_LISTED = 8
-# Deflate, the usual compression, packs by at most 1032.
-_MOST_GROWTH = 1100
 # Any file may declare this much data, which takes about a second to produce.
 _HARMLESS_BYTES = 2**28
 
@@ -102,7 +102,7 @@ def parse_xml(data: bytes) -> Element:
 
 def require_room(declared_bytes: int, file_bytes: int) -> None:
     """Raise if no compression lets a file hold the data that it declares."""
-    if declared_bytes > max(_HARMLESS_BYTES, _MOST_GROWTH * file_bytes):
+    if declared_bytes > max(_HARMLESS_BYTES, MOST_COMPRESSION * file_bytes):
         raise ValueError(
             f"it declares {declared_bytes:,} bytes of data in a file of {file_bytes:,}; it is "
             "probably damaged"

@@ -39,7 +39,7 @@ from ..mesh_data import CleanMesh, NodeSet
 from ..meshfiles import naming_file_in_errors
 from ..meshfiles.cleaning.cells import Skeleton, join_cells, require_distinct_vertices, sub_entities
 from ..meshfiles.hdf5 import open_hdf5, require_sound_heaps
-from ..meshfiles.parsing import require_coordinates
+from ..meshfiles.parsing import MOST_COMPRESSION, require_coordinates
 from ..results.resultants import Resultant
 from ..runtime.files import replacing_on_success, require_content, require_file
 from ..runtime.parallel import raising_on_all_ranks
@@ -61,8 +61,6 @@ _DEFAULTS = {
 }
 # Fits HDF5's cache of 1 MiB, where a chunk waits for the rest of its rows.
 _CHUNK_BYTES = 2**18
-# No more than deflate can reach, should a file have been repacked.
-_MOST_COMPRESSION = 1100
 # The invariants of larger values overflow.
 _LARGEST = 1e100
 _MODELS = {model.__name__: model for model in MODELS.values()}
@@ -245,8 +243,8 @@ def _dataset(file: h5py.File, name: str, kinds: str, *shape: int | None) -> h5py
     found = file.get(name)
     require_intact(isinstance(found, h5py.Dataset) and found.dtype.kind in kinds, name)
     fits = all(wanted in (None, size) for wanted, size in zip(shape, found.shape, strict=False))
-    # What was never written would read as zeros.
-    written = found.nbytes <= _MOST_COMPRESSION * found.id.get_storage_size()
+    # What was never written would read as zeros. The file may have been repacked with deflate.
+    written = found.nbytes <= MOST_COMPRESSION * found.id.get_storage_size()
     require_intact(fits and found.ndim == len(shape) and written, name)
     return found
 
