@@ -75,8 +75,7 @@ def best_cuts(points: Array, block: Block, degree: int, patterns: Array) -> tupl
     """For each cell, which of the `cuts` of its pattern to take, and its rating."""
     choices, ratings = np.zeros(len(patterns), dtype=int), np.full(len(patterns), -np.inf)
     scales = centre_jacobians(points, block, degree)
-    for pattern in np.unique(patterns).tolist():
-        rows = np.flatnonzero(patterns == pattern)
+    for pattern, rows in by_value(patterns):
         for index, cut in enumerate(cuts(block.shape, degree, pattern)):
             rows = rows[ratings[rows] < GOOD * cut.handicap]
             shares = _determinants(points, block.nodes[rows], cut.gradients, scales[rows])
