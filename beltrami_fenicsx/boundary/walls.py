@@ -182,10 +182,8 @@ def wall_directions(space: fem.FunctionSpace, surface: Array, nodes: Array) -> A
     """Rows (nodes, d, d), held directions or zero, for ``nodes`` on the facets ``surface``."""
     mesh, element, dim = space.mesh, space.element.basix_element, space.mesh.topology.dim
     cells, sides = connectivity.cells_and_sides(mesh, surface)
-    cell, kind = element.cell_type, (element.degree, element.lagrange_variant)
-    points = basix.create_element(element.family, connectivity.facet_shape(cell), *kind).points
-    slots = connectivity.nearest_nodes(connectivity.facet_points(cell, points), element.points)
-    normals = geometry.side_frames(mesh, cells, sides, points)[1]
+    facet, slots = connectivity.facet_nodes(element)
+    normals = geometry.side_frames(mesh, cells, sides, facet.points)[1]
     squares = (normals[..., :, None] * normals[..., None, :]).reshape(*normals.shape[:2], dim * dim)
     on_facets = space.dofmap.list[cells[:, None], slots[sides]]
     mean = spaces.mean_at_nodes(space.dofmap.index_map, on_facets, squares)[nodes]

@@ -78,6 +78,12 @@ class Constraints:
         vector.reshape(-1, self.width)[self.nodes] = self.values
         return vector
 
+    def projectors(self) -> Array:
+        """P at all owned nodes."""
+        blocks = np.tile(np.eye(self.width), (self.size // self.width, 1, 1))
+        blocks[self.nodes] = self.free
+        return blocks
+
     def completed(self, free_part: Array, function: fem.Function) -> fem.Function:
         """Fill ``function`` from the solution of the constrained system. Collective."""
         function.x.array[: self.size] = self.project(free_part) + self.prescribed()

@@ -1,7 +1,7 @@
 """Integrals over cells and boundary facets in NumPy, and so with nothing to compile."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import basix
@@ -39,14 +39,11 @@ class CellBatch(NamedTuple):
 
     def tested(self, table: Array, fluxes: Array) -> Array:
         """The transpose of `derivatives`."""
-        (dim, points, nodes), width = table[1:].shape, fluxes.shape[3]
-        reference = product(self.inverses, fluxes[:, :, :dim]).reshape(
-            len(fluxes), points * dim, width
-        )
-        nodal = table[1:].transpose(1, 0, 2).reshape(-1, nodes).T @ reference
+        reference = product(self.inverses, fluxes[:, :, : len(table) - 1])
+        nodal = np.tensordot(reference.T, table[1:], ((1, 2), (0, 1))).transpose(1, 2, 0)
         if self.radii is None:
             return nodal
-        return nodal + table[0].T @ (fluxes[:, :, dim] / self.radii[..., None])
+        return nodal + table[0].T @ (fluxes[:, :, -1] / self.radii[..., None])
 
 
 def cell_batch(mesh: Mesh, rule: tuple[Array, Array], cells: Array, revolved: bool) -> CellBatch:
@@ -97,10 +94,13 @@ class FacetRule:
         parts = {name: np.concatenate([getattr(rule, name) for rule in rules]) for name in names}
         return cls(points=rules[0].points, **parts)
 
+    def rows(self, chosen: Array) -> "FacetRule":
+        """That on some of its facets."""
+        return replace(self, **{k: v[chosen] for k, v in vars(self).items() if k != "points"})
+
     def basis(self, element: basix.finite_element.FiniteElement) -> tuple[Array, Array]:
         """The numbers (facets, nodes) of nodes in their cells, and their basis (points, nodes)."""
-        kind = element.cell_type, element.degree, element.lagrange_variant
-        facet, slots = connectivity.facet_nodes(*kind)
+        facet, slots = connectivity.facet_nodes(element)
         return slots[self.sides], facet.tabulate(0, self.points)[0, :, :, 0]
 
     def nodal_basis(self, space: fem.FunctionSpace) -> tuple[Array, Array]:
@@ -108,12 +108,8 @@ class FacetRule:
         slots, table = self.basis(space.element.basix_element)
         return space.dofmap.list[self.cells[:, None], slots], table
 
-    def add_load(self, load: la.Vector, space: fem.FunctionSpace, values: Array) -> None:
-        """Add ∫ values · v to this rank's entries, for ``values`` (facets, points, components)."""
-        self.add_forces(load, space, self.areas[..., None] * values)
-
     def add_forces(self, load: la.Vector, space: fem.FunctionSpace, forces: Array) -> None:
-        """The same for values that already hold the areas."""
+        """Add Σ forces · v to this rank's entries, for ``forces`` (facets, points, components)."""
         nodes, table = self.nodal_basis(space)
         add_at_nodes(load, nodes, interpolate(table.T, forces))
 

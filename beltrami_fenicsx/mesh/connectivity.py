@@ -1,10 +1,10 @@
 """Which cells, facets and vertices a rank holds, and how they touch."""
 
-from functools import cache
+from functools import lru_cache
 
 import basix
 import numpy as np
-from basix.finite_element import FiniteElement, LagrangeVariant
+from basix.finite_element import FiniteElement
 from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
@@ -25,15 +25,11 @@ def facet_points(cell: basix.CellType, points: Array) -> Array:
     return corners[:, :1] + points @ axes
 
 
-@cache
-def facet_nodes(
-    cell: basix.CellType, degree: int, variant: LagrangeVariant
-) -> tuple[FiniteElement, Array]:
+@lru_cache(maxsize=16)
+def facet_nodes(element: FiniteElement) -> tuple[FiniteElement, Array]:
     """A Lagrange element's trace on a facet, and for each facet the numbers of those nodes."""
-    element, facet = (
-        basix.create_element(basix.ElementFamily.P, shape, degree, variant)
-        for shape in (cell, facet_shape(cell))
-    )
+    cell, variant = element.cell_type, element.lagrange_variant
+    facet = basix.create_element(element.family, facet_shape(cell), element.degree, variant)
     return facet, nearest_nodes(facet_points(cell, facet.points), element.points)
 
 

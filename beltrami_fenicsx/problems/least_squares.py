@@ -10,10 +10,10 @@ import ufl
 from dolfinx import fem
 from ufl.classes import Expr
 
-from ..arrays import Array, interpolate, product
+from ..arrays import Array, distinct, interpolate, product
 from ..boundary.boundaries import Sampled
 from ..boundary.markers import Selection
-from ..boundary.terms import Cut, Faces, Matrices, Misfit, Units
+from ..boundary.terms import Cut, Faces, Matrices, Misfit, Unheld, Units
 from ..fem import spaces
 from ..fem.constraints import Constraints
 from ..fem.quadrature import CellBatch, FacetRule, add_at_nodes, cell_batch, mass_action
@@ -61,7 +61,7 @@ class SampledGuide(NamedTuple):
 
     Attributes:
         state: Its σ and Q, (cells, nodes, components).
-        distortion: `Guide.mechanical`, (cells, nodes, d²).
+        distortion: `Guide.mechanical` in the `Functional.skin`, (its cells, nodes, d²).
         displacement: As a Lagrange function.
     """
 
@@ -78,7 +78,10 @@ class Weights(NamedTuple):
 
 
 class Functional:
-    """J on the functions of one degree, which jump between materials."""
+    """J on the functions of one degree, which jump between materials.
+
+    Its ``skin`` are the owned cells with a facet on the boundary or on an interface.
+    """
 
     def __init__(self, loading: Loading, temperature: fem.Function | None, degree: int) -> None:
         body, body_force = loading.body, loading.body_force
@@ -96,11 +99,13 @@ class Functional:
             cell_batch(self.mesh, rule, cells, body.revolved)
             for cells in connectivity.batches(self.mesh, len(self.rule[0]))
         ]
-        self._faces = loading.boundary.sampled(2 * degree, body, by_facet=True)
+        faces = loading.boundary.sampled(2 * degree, body, by_facet=True)
         if body.regions.count > 1:
             sides = FacetRule.on_sides(self.mesh, *body.regions.interfaces(), 2 * degree)
             cut, unloaded = Cut(Selection("", body.mesh.topology.dim, []), []), 0 * sides.normals
-            self._faces.append(Sampled(cut, body.with_real_areas(sides), unloaded, unloaded))
+            faces.append(Sampled(cut, body.with_real_areas(sides), unloaded, unloaded))
+        self._faces = [part for face in faces for part in _in_batches(face)]
+        self.skin = distinct(np.concatenate([face.rule.cells for face in faces]))
         self._data = []
         if has_data:
             force = body_force.sampler(self.rule[0])
@@ -143,9 +148,7 @@ class Functional:
             if weighted:
                 terms = [_flattened(misfit, np.sqrt(factor)) for misfit, factor in weighted]
                 operator, data = (np.concatenate(one, axis=3) for one in zip(*terms, strict=True))
-                for rows in connectivity.in_batches(np.arange(len(penalty)), width**2):
-                    run = slice(rows[0], rows[-1] + 1)
-                    facets.matrices[done:][run] = product(operator[run], operator[run].mT)
+                facets.matrices[done : done + len(penalty)] = product(operator, operator.mT)
                 rule.add_forces(load, self.space, product(operator, data.mT)[..., 0])
             done += len(rule.cells)
 
@@ -229,10 +232,21 @@ class Functional:
             rises = spaces.sample_facets(self._temperature, rule)[..., None, None]
             heat = (rises * expansions).view(Matrices)
         slots, table = rule.basis(self.element)
-        values = interpolate(table, guide.distortion[rule.cells[:, None], slots])
+        values = interpolate(
+            table, guide.distortion[self.skin.searchsorted(rule.cells)[:, None], slots]
+        )
         distortion = values.reshape(*rule.areas.shape, 1, size, size).view(Matrices)
         moved = spaces.sample_facets(guide.displacement, rule)
         return Faces(rule, units, stiffness, traction, distortion, moved, heat)
+
+
+def _in_batches(face: Sampled) -> list[Sampled]:
+    """Most facets are unheld. Their term has no data of its own, and so serves for any of them."""
+    term, rule, own, traction = face
+    runs = connectivity.in_batches(np.arange(len(own)), own.shape[2] ** 2 * len(rule.points))
+    if not runs or not isinstance(term, Unheld):
+        return [face]
+    return [Sampled(term, rule.rows(run), own[run], traction[run]) for run in runs]
 
 
 def _squared(weights: Array, values: Array) -> Array:
@@ -320,16 +334,17 @@ class LeastSquares:
         fit = np.linalg.pinv(functional.element.tabulate(0, points)[0, :, :, 0])
         # The stress gives σ, and the distortion Q.
         parts = np.vstack([np.linalg.pinv(np.asarray(u).reshape(-1, size)) for u in units[:2]])
-        shape = len(connectivity.owned_cells(functional.mesh)), len(fit)
-        guide = SampledGuide(
-            np.zeros((*shape, parts.shape[1])), np.zeros((*shape, size)), displacement
-        )
+        skin = functional.skin
+        on_skin = np.isin(connectivity.owned_cells(functional.mesh), skin)
+        states = np.zeros((len(on_skin), len(fit), parts.shape[1]))
+        guide = SampledGuide(states, np.zeros((len(skin), len(fit), size)), displacement)
         for tensors, (_, part) in zip(fields, functional.body.by_region(), strict=True):
             evaluate = self._compiler.evaluator(ufl.as_tensor(tensors), points)
             for cells in connectivity.in_batches(part, len(points)):
-                nodal = fit @ evaluate(cells).reshape(len(cells), len(points), 2 * size)
-                guide.state[cells] = np.tensordot(nodal, parts, 1)
-                guide.distortion[cells] = nodal[..., size:]
+                values = evaluate(cells).reshape(len(cells), len(points), 2 * size)
+                states[cells] = fit @ np.tensordot(values, parts, 1)
+                own = on_skin[cells]
+                guide.distortion[skin.searchsorted(cells[own])] = fit @ values[own, :, size:]
         state = spaces.from_cells(functional.space, guide.state)
         return Start(guide, state, self._residuals(functional, state, guide))
 

@@ -175,7 +175,7 @@ def _weight(space: fem.FunctionSpace, body_force: Field, body: Body) -> Array:
 def _boundary_forces(space: fem.FunctionSpace, sampled: list[Sampled]) -> Array:
     load = fem.Function(space).x
     for term, rule, own, _ in sampled:
-        rule.add_load(load, space, own)
+        rule.add_forces(load, space, rule.areas[..., None] * own)
         if term.point_forces:
             add_at_nodes(load, term.point_forces.nodes, term.point_forces.at_nodes)
     return completed_load(load)
@@ -208,8 +208,8 @@ def reaction_from_stress(statics: Statics, stress: fem.Function) -> Array:
     """Without a guide: the stress on the mirrors, changed as little as balance needs."""
     space, load = statics.space, fem.Function(statics.space).x
     for term, rule, _, traction in statics.sampled:
-        net = tractions_of(stress, rule) - traction
-        rule.add_load(load, space, np.vecdot(term.held(rule.normals), net[:, :, None]))
+        net = rule.areas[..., None] * (tractions_of(stress, rule) - traction)
+        rule.add_forces(load, space, np.vecdot(term.held(rule.normals), net[:, :, None]))
     reaction, motions = completed_load(load), np.array(rigid_modes(space))
     resisted = motions - [statics.constraints.project(motion.copy()) for motion in motions]
     local = motions @ np.column_stack([*resisted, reaction + statics.forces])

@@ -13,9 +13,9 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from copy import copy
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from mpi4py import MPI
 
@@ -29,6 +29,9 @@ from ..arrays import Array
 from .files import replacing_on_success
 from .parallel import raising_on_all_ranks
 from .progress import report_progress
+
+Library: TypeAlias = Callable[..., int]
+"""Takes a function's name, then arrays and numbers. Arrays that it writes to must be contiguous."""
 
 # Reassociation lets sums vectorise. -ffast-math would also compile NaN away, so it stays off.
 _PORTABLE_FLAGS = (
@@ -132,8 +135,8 @@ class Compiler:
 
         return evaluate
 
-    def library(self, file: Path, **macros: int | str) -> ctypes.CDLL:
-        """A shared library from a C ``file``."""
+    def library(self, file: Path, **macros: int | str) -> Library:
+        """The functions of a C ``file``."""
         source = file.read_text()
         command = [
             *shlex.split(os.environ.get("CC", "cc")),
@@ -149,7 +152,7 @@ class Compiler:
                 if my_turn and not path.exists():
                     self._announce()
                     _build(command, source, path)
-        return ctypes.CDLL(str(path))
+        return partial(_call, ctypes.CDLL(str(path)))
 
     @contextmanager
     def _using_cache(self) -> Iterator[None]:
@@ -189,6 +192,18 @@ class Compiler:
         if not self._announced and self.comm.rank == 0:
             self._announced = True
             report_progress(MPI.COMM_SELF, "compiling kernels; later runs take them from the cache")
+
+
+def _call(library: ctypes.CDLL, name: str, *arguments: Array | float) -> int:
+    function = getattr(library, name)
+    function.restype = ctypes.c_int64
+    return function(*map(_in_c, arguments))
+
+
+def _in_c(value: Array | float) -> object:
+    if isinstance(value, np.ndarray):
+        return np.ascontiguousarray(value).ctypes
+    return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int64(value)
 
 
 def _build(command: list[str], source: str, path: Path) -> None:

@@ -52,5 +52,5 @@ _first = "dolfinx" not in sys.modules
 _load_stack()
 _stop_ufl_keeping_meshes()
 if _first:
-    # Searching these modules for garbage takes a tenth of a small run. No mesh exists yet to be kept.
+    # Searching these modules for garbage takes a tenth of a small run. No mesh is among them.
     gc.freeze()

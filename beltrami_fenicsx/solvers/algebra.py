@@ -36,6 +36,14 @@ def applied(action: Callable[..., None], vector: Array, work: Sequence[PETSc.Vec
     return result
 
 
+def diagonal_of(matrix: PETSc.Mat) -> Array:
+    """Its owned entries. Collective."""
+    vector = matrix.getDiagonal()
+    entries = vector.array_r.copy()
+    vector.destroy()
+    return entries
+
+
 def with_lifted_diagonal(matrix: PETSc.Mat, rough: bool = False) -> PETSc.Mat:
     """A copy of a semi-definite matrix that a preconditioner can factorise. Collective."""
     copy, diagonal = matrix.copy(), matrix.getDiagonal()

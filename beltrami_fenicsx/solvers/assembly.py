@@ -15,13 +15,13 @@ import ufl
 from dolfinx import fem, la
 from dolfinx.mesh import EntityMap
 
-from ..arrays import Array, product
+from ..arrays import Array
 from ..fem.constraints import Constraints
 from ..fem.quadrature import cell_batch
 from ..mesh import connectivity
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import on_any_rank
-from .algebra import block_diagonal, from_blocks, multiply, owned_entries
+from .algebra import block_diagonal, diagonal_of, from_blocks, multiply, owned_entries
 from .matrix_free.coefficients import Pointwise
 from .system import LinearSystem
 
@@ -75,18 +75,15 @@ def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc
     nodes, dim = space.dofmap.list[covered], mesh.topology.dim + pointwise.revolved
     by_cell = np.zeros((dim * dim + (pointwise.weight is not None), len(nodes), size, size))
     for rows in connectivity.in_batches(np.arange(len(covered)), len(rule[0]) * size):
-        cells, inverses, volumes, radii = cell_batch(mesh, rule, covered[rows], pointwise.revolved)
-        slopes = product(inverses.mT, table[1:].transpose(1, 0, 2))
-        if radii is not None:
-            slopes = np.concatenate([slopes, (table[0] / radii[..., None])[:, :, None]], axis=2)
-            volumes = volumes * radii
+        batch = cell_batch(mesh, rule, covered[rows], pointwise.revolved)
+        slopes = batch.derivatives(table, np.eye(size)[None])
+        volumes = batch.volumes if batch.radii is None else batch.volumes * batch.radii
         flat = np.ascontiguousarray(slopes).reshape(*volumes.shape, dim * size)
         pairs = (flat.mT @ (volumes[..., None] * flat)).reshape(-1, dim, size, dim, size)
-        by_cell[: dim * dim, rows] = pairs.transpose(1, 3, 0, 2, 4).reshape(
-            dim * dim, -1, size, size
-        )
+        for k, (i, j) in enumerate(np.ndindex(dim, dim)):
+            by_cell[k, rows] = pairs[:, i, :, j]
         if pointwise.weight is not None:
-            weighted = pointwise.weight[cells, None] * volumes
+            weighted = pointwise.weight[batch.cells, None] * volumes
             by_cell[-1, rows] = (table[0].T * weighted[:, None]) @ table[0]
 
     numbers = index_map.local_to_global(nodes.ravel()).astype(PETSc.IntType).reshape(nodes.shape)
@@ -125,44 +122,15 @@ def _of_part(moments: Sequence[PETSc.Mat], pointwise: Pointwise) -> PETSc.Mat:
 
 def constrain(matrix: PETSc.Mat, constraints: Constraints) -> PETSc.Mat:
     """P A P + (1 − P) diag A; ``matrix`` is used up."""
-    diagonal = matrix.getDiagonal()
-    scale, (nodes, free) = constraints.isotropic(diagonal.array_r), constraints.oblique
-    if on_any_rank(constraints.space.mesh.comm, len(nodes)):
-        stiffness = scale.reshape(-1, constraints.width)[nodes, :, None]
-        projector = _block_diagonal(constraints, free, elsewhere=1)
-        held = _block_diagonal(constraints, stiffness * (np.eye(constraints.width) - free), 0)
+    scale = constraints.isotropic(diagonal_of(matrix)).reshape(-1, constraints.width, 1)
+    free, index_map = constraints.projectors(), constraints.space.dofmap.index_map
+    if on_any_rank(index_map.comm, len(constraints.oblique[0])):
+        projector = block_diagonal(free, index_map)
         original, matrix = matrix, matrix.ptap(projector)
-        matrix.axpy(1.0, held, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        for used in (original, projector, held):
-            used.destroy()
-    matrix.zeroRowsColumns(constraints.fixed.astype(PETSc.IntType) + matrix.owner_range[0], 1.0)
-    matrix.getDiagonal(diagonal)
-    diagonal.array[constraints.fixed] = np.abs(scale[constraints.fixed])
-    matrix.setDiagonal(diagonal)
-    diagonal.destroy()
+        original.destroy()
+        projector.destroy()
+    matrix.zeroRowsColumns(constraints.fixed.astype(PETSc.IntType) + matrix.owner_range[0], 0.0)
+    held = block_diagonal(np.abs(scale) * (np.eye(constraints.width) - free), index_map)
+    matrix.axpy(1.0, held, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+    held.destroy()
     return matrix
-
-
-def constrain_columns(matrix: PETSc.Mat, constraints: Constraints) -> PETSc.Mat:
-    """A P; ``matrix`` is used up."""
-    mask = matrix.createVecRight()
-    mask.set(1.0)
-    mask.array[constraints.fixed] = 0
-    matrix.diagonalScale(R=mask)
-    mask.destroy()
-    nodes, free = constraints.oblique
-    if not on_any_rank(constraints.space.mesh.comm, len(nodes)):
-        return matrix
-    projector = _block_diagonal(constraints, free, elsewhere=1)
-    projected = matrix.matMult(projector)
-    matrix.destroy()
-    projector.destroy()
-    return projected
-
-
-def _block_diagonal(constraints: Constraints, blocks: Array, elsewhere: float) -> PETSc.Mat:
-    """``blocks`` at the oblique nodes, and a multiple of the identity at the others."""
-    index_map = constraints.space.dofmap.index_map
-    data = np.tile(elsewhere * np.eye(constraints.width), (index_map.size_local, 1, 1))
-    data[constraints.oblique[0]] = blocks
-    return block_diagonal(data, index_map)

@@ -9,6 +9,7 @@ from ..errors import ConvergenceError, spelled
 from ..mesh import geometry
 from ..runtime.parallel import max_over_ranks, on_any_rank
 from ..runtime.values import format_point
+from .algebra import diagonal_of
 from .system import LinearSystem
 
 _PETSC_OUT_OF_MEMORY = 55
@@ -90,9 +91,7 @@ def _on_soft_springs(ksp: PETSc.KSP, system: LinearSystem) -> bool:
     """Whether all springs together are softer than the body is at one node."""
     if system.facets is None:
         return False
-    diagonal = ksp.getOperators()[0].getDiagonal()
-    stiffest = diagonal.max()[1]
-    diagonal.destroy()
+    stiffest = max_over_ranks(system.space.mesh.comm, diagonal_of(ksp.getOperators()[0]))
     return system.space.mesh.comm.allreduce(system.facets.diagonal(system.space).sum()) < stiffest
 
 

@@ -12,8 +12,7 @@ from dolfinx.fem.petsc import assemble_matrix
 from ..arrays import Array
 from ..fem.spaces import from_owned
 from ..runtime.compiler import Compiler
-from .algebra import multiply, null_space
-from .assembly import constrain_columns
+from .algebra import block_diagonal, multiply, null_space
 from .failures import naming_lack_of_memory
 from .krylov import Krylov
 from .linear import LinearSolver, SolverChoice
@@ -70,9 +69,10 @@ def solve_saddle(
             LinearSolver(system, SolverChoice(choice.method), compiler, "")
         )
         stiffness, lifted = inner.prepare()
-        coupling = assembled(divergence, compiler)
+        coupling = minres.own(assembled(divergence, compiler))
         pressure_load = loads[1] - multiply(coupling, constraints.prescribed())
-        coupling = minres.own(constrain_columns(coupling, constraints))
+        free = minres.own(block_diagonal(constraints.projectors(), system.space.dofmap.index_map))
+        coupling = minres.own(coupling.matMult(free))
         corner, mass = (minres.own(assembled(form, compiler)) for form in (compliance, schur))
 
         # Measure the pressure in units that make both rows count alike in the residual.

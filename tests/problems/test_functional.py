@@ -108,6 +108,7 @@ def test_arrays_equal_the_forms(cell_type, degree, material):
     a, L = forms.load_forms(
         space, material, loads(*(spaces.cell_function(mesh, w) for w in weights))
     )
+    guide = guide._replace(distortion=guide.distortion[functional.skin])
     pointwise, facets, load = functional.system(guide, weights)
     np.testing.assert_allclose(load, assemble_load(compiler, L), atol=1e-10)
     system = LinearSystem(pointwise, Constraints.none(space), facets=facets)

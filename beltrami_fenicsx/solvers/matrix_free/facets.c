@@ -1,4 +1,4 @@
-/* y += scale A x for a symmetric matrix at each quadrature point of some facets.
+/* y += factor scale A x for a symmetric matrix at each quadrature point of some facets.
  * Macros: WIDTH (components), the NODES and POINTS of a facet, and REAL as in kernel.c.
  */
 #include <stdint.h>
@@ -17,8 +17,8 @@ static inline void add(row *sum, real factor, const row *term)
 }
 
 void apply(int64_t facets, const int32_t (*nodes)[NODES], const real (*table)[NODES],
-           const row (*matrices)[POINTS][WIDTH], double scale, const row *restrict x,
-           row *restrict y)
+           const row (*matrices)[POINTS][WIDTH], double scale, double factor,
+           const row *restrict x, row *restrict y)
 {
     for (int64_t f = 0; f < facets; ++f) {
         union { row all; real each[WIDTH]; } values[POINTS];
@@ -36,7 +36,7 @@ void apply(int64_t facets, const int32_t (*nodes)[NODES], const real (*table)[NO
         FOR(n, NODES) {
             row sum = {0};
             FOR(q, POINTS) add(&sum, table[q][n], fluxes + q);
-            add(y + nodes[f][n], scale, &sum);
+            add(y + nodes[f][n], factor * scale, &sum);
         }
     }
 }

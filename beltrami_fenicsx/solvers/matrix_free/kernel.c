@@ -30,7 +30,7 @@ typedef struct {
 } metric;
 
 typedef struct {
-    int64_t batches;
+    intptr_t batches;
     const int32_t (*nodes)[NODES][LANES];
     metric (*metrics)[METRICS];
     const real *values; /* LINE x LINE; for a simplex, the basis at all SLOTS x NODES */

@@ -1,9 +1,9 @@
 """The Python side of kernel.c for cells and facets.c for the boundary: tables, layout and calls."""
 
-import ctypes
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from petsc4py import PETSc
@@ -23,16 +23,8 @@ from .coefficients import Pointwise
 _NEARLY_STRAIGHT = 0.1
 # Entries of a stiffness that agree to this many decimals of the largest share a multiplication.
 _DECIMALS = 14
-_ARRAYS = "nodes", "metrics", "values", "slopes", "point_weights", "moduli", "mass", "weights"
-
-
-class _Operator(ctypes.Structure):
-    _fields_ = (("batches", ctypes.c_int64), *((name, ctypes.c_void_p) for name in _ARRAYS))
-
-
-def real_type(rough: bool) -> str:
-    """Its name in C. NumPy knows it by the first letter."""
-    return "float" if rough else "double"
+REALS = "double", "float"
+"""By whether a kernel is rough, its type in C. NumPy knows each by its first letter."""
 
 
 def cell_kernels(
@@ -72,14 +64,13 @@ class CellKernel:
         rough: bool,
     ) -> None:
         mesh, element, index_map = space.mesh, space.element.basix_element, space.dofmap.index_map
-        dim, lanes = mesh.topology.dim, vector_lanes() * (1 + rough)
-        real = real_type(rough)[0]
+        dim, lanes, real = mesh.topology.dim, vector_lanes() * (1 + rough), REALS[rough][0]
         self._pointwise, self._dim = pointwise, dim
         self._nodes = index_map.size_local + index_map.num_ghosts
         degree = 2 * element.degree - 2 if straight else pointwise.quadrature_degree
-        points, weights, order, arrays = _tables(element, degree, straight)
-        table = element.tabulate(1, points)[:, :, order, 0].transpose(0, 2, 1)
-        self._table, modulus = np.ascontiguousarray(table, real), np.abs(pointwise.stiffness).max()
+        points, weights, order, tables = _tables(element, degree, straight)
+        self._table = element.tabulate(1, points)[:, :, order, 0].mT.astype(real)
+        modulus = np.abs(pointwise.stiffness).max()
         fluxes, moduli = _statements(pointwise.stiffness / modulus)
         self._library = compiler.library(
             Path(__file__).with_name("kernel.c"),
@@ -92,46 +83,37 @@ class CellKernel:
             STRAIGHT=int(straight),
             MASS=int(pointwise.weight is not None),
             FLUXES=fluxes,
-            REAL=real_type(rough),
+            REAL=REALS[rough],
         )
 
         # The last batch is filled up with copies of a cell, whose volume is then set to zero.
         count = len(cells)
         cells = np.pad(cells, (0, -len(cells) % lanes), "edge").reshape(-1, lanes)
         self._length = geometry.cell_sizes(mesh)[0].mean() if count else 1.0
-        arrays |= {
-            "metrics": np.zeros(
-                (len(cells), 1 if straight else len(weights), dim**2 + 1, lanes), real
-            ),
-            "point_weights": weights,
-            "moduli": moduli,
-            "mass": pointwise.mass / modulus,
-        }
-        if pointwise.weight is not None:
-            arrays["weights"] = pointwise.weight[cells] * self._length**2
-        self._arrays = {name: np.ascontiguousarray(one, real) for name, one in arrays.items()}
-        self._arrays["nodes"] = space.dofmap.list.take(cells, axis=0).mT.take(order, axis=1)
-        addresses = {name: array.ctypes.data for name, array in self._arrays.items()}
         self._scale = modulus * self._length ** (dim - 2)
-        self._operator = ctypes.byref(_Operator(len(cells), **addresses))
+        metrics = np.zeros((len(cells), 1 if straight else len(weights), dim**2 + 1, lanes), real)
+        of_mass = [] if pointwise.weight is None else pointwise.weight[cells] * self._length**2
+        reals = metrics, *tables, weights, moduli, pointwise.mass / modulus, of_mass
+        nodes = space.dofmap.list.take(cells, axis=0).mT.take(order, axis=1)
+        # The fields of the struct `operator`, in its order.
+        self._arrays = [nodes, *(np.ascontiguousarray(one, real) for one in reals)]
+        self._operator = np.array([len(cells), *(a.ctypes.data for a in self._arrays)], np.intp)
 
         centre = basix.geometry(element.cell_type).mean(axis=0)
         measured = np.tile(centre, (len(points), 1)) if straight else points
         slopes = geometry.coordinate_element(mesh).tabulate(1, measured)[1:].astype(real)
-        nodes = mesh.geometry.dofmaps[0].take(cells, axis=0)
-        given = ctypes.c_int64(nodes.shape[2]), nodes.ctypes, mesh.geometry.x.ctypes
-        self._library.measure(self._operator, *given, ctypes.c_double(self._length), slopes.ctypes)
-        self._arrays["metrics"][-1:, :, -1, count % lanes or lanes :] = 0
+        nodes, x = mesh.geometry.dofmaps[0].take(cells, axis=0), mesh.geometry.x
+        self._library("measure", self._operator, nodes.shape[2], nodes, x, self._length, slopes)
+        metrics[-1:, :, -1, count % lanes or lanes :] = 0
 
-    def add_action(self, x: Array, y: Array, factor: float = 1.0) -> None:
+    def __call__(self, factor: float, x: Array, y: Array) -> None:
         """y += factor A x, on contiguous arrays of its precision that include the ghosts."""
-        scale = ctypes.c_double(factor * self._scale)
-        self._library.apply(self._operator, scale, x.ctypes, y.ctypes)
+        self._library("apply", self._operator, factor * self._scale, x, y)
 
     def diagonal(self) -> Array:
         """This rank's contribution to the diagonal of A, ghosts included."""
         moments = np.zeros((self._nodes, self._dim**2 + 1))
-        self._library.moments(self._operator, self._table.ctypes, moments.ctypes)
+        self._library("moments", self._operator, self._table, moments)
         diagonals = np.einsum("kcc->kc", self._pointwise.blocks(np.eye(moments.shape[1])))
         return (moments @ diagonals).ravel() * self._length ** (self._dim - 2)
 
@@ -150,21 +132,17 @@ def _statements(stiffness: Array) -> tuple[str, Array]:
     return ";".join(code), np.array([modulus for _, modulus in moduli.values()])
 
 
-def _reference_mass(element: basix.finite_element.FiniteElement) -> Array:
-    points, weights = basix.make_quadrature(element.cell_type, 2 * element.degree)
-    table = element.tabulate(0, points)[0, :, :, 0]
-    return table.T * weights @ table
-
-
 def _tables(
     element: basix.finite_element.FiniteElement, degree: int, straight: bool
-) -> tuple[Array, Array, Array, dict[str, Array]]:
+) -> tuple[Array, Array, Array, list[Array]]:
     """Quadrature points, weights, the kernel's order of nodes, and its tables."""
     if connectivity.is_simplex(element.cell_type):
         points, weights = basix.make_quadrature(element.cell_type, degree)
         table = element.tabulate(1, points)[..., 0]
-        rows = np.vstack([*table[1:], _reference_mass(element) if straight else table[0]])
-        return points, weights, np.arange(element.dim), {"values": rows}
+        exact, volumes = basix.make_quadrature(element.cell_type, 2 * element.degree)
+        basis = element.tabulate(0, exact)[0, :, :, 0]
+        rows = np.vstack([*table[1:], basis.T * volumes @ basis if straight else table[0]])
+        return points, weights, np.arange(element.dim), [rows, rows[:0]]
 
     interval, dim = basix.CellType.interval, element.points.shape[1]
     gauss, gauss_weights = basix.make_quadrature(interval, degree)
@@ -172,7 +150,7 @@ def _tables(
     values, slopes = line.tabulate(1, gauss)[..., 0]
     grid = np.indices((line.dim,) * dim).reshape(dim, -1).T
     order = connectivity.nearest_nodes(line.points[grid, 0], element.points)
-    tables = {"values": values, "slopes": slopes @ np.linalg.inv(values)}
+    tables = [values, slopes @ np.linalg.inv(values)]
     return gauss[grid, 0], gauss_weights[grid].prod(axis=1), order, tables
 
 
@@ -184,7 +162,7 @@ class FacetMass:
     matrices: Array
 
     @cached_property
-    def in_single_precision(self) -> tuple[float, Array]:
+    def _in_single_precision(self) -> tuple[float, Array]:
         """A scale that holds the user's units, and the matrices over it."""
         scale = self.matrices.max(initial=0) or 1.0
         return scale, np.divide(self.matrices, scale, out=np.empty(self.matrices.shape, "f"))
@@ -217,27 +195,11 @@ class FacetMass:
             matrix.setValuesBlockedRCV(numbers, numbers, blocks.reshape(-1, size**2), addv=True)
         matrix.assemble()
 
-
-class FacetKernel:
-    """A `FacetMass` on one space, applied without a matrix. Creating one is collective."""
-
-    def __init__(
-        self, compiler: Compiler, mass: FacetMass, space: fem.FunctionSpace, rough: bool
-    ) -> None:
-        nodes, table = mass.rule.nodal_basis(space)
-        self._library = compiler.library(
-            Path(__file__).with_name("facets.c"),
-            WIDTH=space.dofmap.index_map_bs,
-            POINTS=table.shape[0],
-            NODES=table.shape[1],
-            REAL=real_type(rough),
-        )
-        self._scale, matrices = mass.in_single_precision if rough else (1.0, mass.matrices)
-        arrays = nodes, table.astype(matrices.dtype), matrices
-        contiguous = (np.ascontiguousarray(array).ctypes for array in arrays)
-        self._arguments = ctypes.c_int64(len(nodes)), *contiguous
-
-    def add_action(self, x: Array, y: Array, factor: float = 1.0) -> None:
-        """As `CellKernel.add_action`."""
-        scale = ctypes.c_double(factor * self._scale)
-        self._library.apply(*self._arguments, scale, x.ctypes, y.ctypes)
+    def kernel(self, compiler: Compiler, space: fem.FunctionSpace, rough: bool) -> Callable:
+        """It as a function that acts like a `CellKernel`. Collective."""
+        (nodes, table), real = self.rule.nodal_basis(space), REALS[rough]
+        sizes = {"WIDTH": space.dofmap.index_map_bs, "POINTS": len(table), "NODES": table.shape[1]}
+        library = compiler.library(Path(__file__).with_name("facets.c"), REAL=real, **sizes)
+        scale, matrices = self._in_single_precision if rough else (1.0, self.matrices)
+        arrays = map(np.ascontiguousarray, (nodes, table.astype(real[0]), matrices))
+        return partial(library, "apply", len(nodes), *arrays, scale)

@@ -13,7 +13,7 @@ from ...cells import is_simplex
 from ...runtime.compiler import Compiler
 from ..algebra import owned_entries
 from ..system import LinearSystem
-from .kernel import CellKernel, FacetKernel, cell_kernels, real_type
+from .kernel import REALS, cell_kernels
 
 
 def has_kernel(system: LinearSystem) -> bool:
@@ -30,14 +30,13 @@ class MatrixFree:
 
     def __init__(self, system: LinearSystem, compiler: Compiler, rough: bool = False) -> None:
         space, self._constraints = system.space, system.constraints
-        real, width = np.dtype(real_type(rough)[0]), system.constraints.width
+        real, width = np.dtype(REALS[rough][0]), system.constraints.width
         self._x, self._y = (la.vector(space.dofmap.index_map, width, dtype=real) for _ in "xy")
         self.x = owned_entries(self._x)
         by_part = (cell_kernels(compiler, space, part, rough) for part in system.pointwise)
         self._cells, self._facets = list(chain.from_iterable(by_part)), system.facets
-        self._kernels: list[CellKernel | FacetKernel] = [*self._cells]
-        if system.facets is not None:
-            self._kernels.append(FacetKernel(compiler, system.facets, space, rough))
+        on_facets = [self._facets.kernel(compiler, space, rough)] if self._facets else []
+        self._kernels = [*self._cells, *on_facets]
 
     @cached_property
     def diagonal(self) -> Array:
@@ -68,7 +67,7 @@ class MatrixFree:
         x, y = self._x.array, self._y.array
         y[: len(self.x)], y[len(self.x) :] = load, 0
         for kernel in self._kernels:
-            kernel.add_action(x, y, factor)
+            kernel(factor, x, y)
         self._y.scatter_reverse(la.InsertMode.add)
         return y[: len(self.x)]
 

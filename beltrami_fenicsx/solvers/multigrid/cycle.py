@@ -15,7 +15,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...runtime.parallel import max_over_ranks
-from ..algebra import applied, multiply
+from ..algebra import applied, diagonal_of, multiply
 from ..matrix_free.operator import MatrixFree
 from .embedding import Embedding
 
@@ -29,10 +29,8 @@ class Assembled:
     """A PETSc matrix, with the attributes of `MatrixFree` that a level uses."""
 
     def __init__(self, matrix: PETSc.Mat) -> None:
-        entries = matrix.getDiagonal()
-        self._matrix, self.diagonal = matrix, entries.array_r.copy()
+        self._matrix, self.diagonal = matrix, diagonal_of(matrix)
         self.x = np.zeros_like(self.diagonal)
-        entries.destroy()
 
     def plus(self, load: Array | float, factor: float) -> Array:
         """load + factor A x."""

@@ -1,6 +1,6 @@
 """Moving between two degrees on one mesh."""
 
-import ctypes
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...fem.constraints import Constraints
 from ...runtime.compiler import Compiler
 from ..algebra import owned_entries
-from ..matrix_free.kernel import real_type
+from ..matrix_free.kernel import REALS
 
 
 class Embedding:
@@ -26,11 +26,12 @@ class Embedding:
         seen[nodes.ravel()] = np.arange(nodes.size)
         cell, slot = np.divmod(seen[: fine.dofmap.index_map.size_local], len(table))
         row, column = np.nonzero((np.abs(table) > 1e-12)[slot])
-        width, real = fine.dofmap.index_map_bs, real_type(rough)
+        width, real = fine.dofmap.index_map_bs, REALS[rough]
         self._pairs = row.astype(np.int32), coarse.dofmap.list[cell[row], column]
-        self._entries = table[slot[row], column].astype(real[0])
-        self._coarse = la.vector(coarse.dofmap.index_map, width, dtype=self._entries.dtype)
-        self._library = compiler.library(Path(__file__).with_suffix(".c"), WIDTH=width, REAL=real)
+        entries = table[slot[row], column].astype(real[0])
+        self._coarse = la.vector(coarse.dofmap.index_map, width, dtype=entries.dtype)
+        library = compiler.library(Path(__file__).with_suffix(".c"), WIDTH=width, REAL=real)
+        self._add = partial(library, "apply", len(entries), entries)
 
     def add_prolonged(self, coarse: Array, fine: Array) -> None:
         """Add a function to a ``fine`` one. Fine vectors are contiguous and of its precision."""
@@ -45,7 +46,3 @@ class Embedding:
         self._add(*self._pairs[::-1], load, self._coarse.array)
         self._coarse.scatter_reverse(la.InsertMode.add)
         return self._project(owned_entries(self._coarse))
-
-    def _add(self, rows: Array, columns: Array, x: Array, y: Array) -> None:
-        arrays = rows, columns, self._entries, x, y
-        self._library.apply(ctypes.c_int64(len(rows)), *(array.ctypes for array in arrays))

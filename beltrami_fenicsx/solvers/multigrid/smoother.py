@@ -6,7 +6,6 @@ all the nodes of a sliver. The components keep separate blocks because supports 
 penalties hold only some of them. blocks.c integrates and factorises them.
 """
 
-import ctypes
 from pathlib import Path
 
 from mpi4py import MPI
@@ -23,7 +22,7 @@ from ...fem import spaces
 from ...mesh import connectivity, geometry
 from ...mesh.pieces import linked_sets
 from ...mesh.quality import POOR, CellShapes
-from ...runtime.compiler import Compiler
+from ...runtime.compiler import Compiler, Library
 from ...runtime.parallel import on_any_rank, raising_on_all_ranks
 from ..krylov import Krylov
 from ..matrix_free.coefficients import Pointwise
@@ -68,29 +67,8 @@ def node_clusters(
     return count, np.rint(shared[:, 0]).astype(np.int32) - 1
 
 
-class Kernel:
-    """The functions of blocks.c. Creating it is collective."""
-
-    def __init__(self, compiler: Compiler, width: int) -> None:
-        source, dim = Path(__file__).with_name("blocks.c"), compiler.mesh.topology.dim
-        self._library = compiler.library(source, DIM=dim, WIDTH=width)
-
-    def __call__(self, name: str, *arguments: int | Array) -> int:
-        """Call a function; arrays that it writes to must be contiguous."""
-        function = getattr(self._library, name)
-        function.restype = ctypes.c_int64
-        return function(
-            *(
-                np.ascontiguousarray(one).ctypes
-                if isinstance(one, np.ndarray)
-                else ctypes.c_int64(one)
-                for one in arguments
-            )
-        )
-
-
 def cluster_entries(
-    kernel: Kernel, system: LinearSystem, pointwise: Pointwise, clusters: Array
+    kernel: Library, system: LinearSystem, pointwise: Pointwise, clusters: Array
 ) -> tuple[Array, Array]:
     """Pairs of local nodes in one cluster, and what an owned cell adds there to each component.
 
@@ -134,7 +112,7 @@ class Factors:
         work: The multiplications that `factorise` takes for each component.
     """
 
-    def __init__(self, kernel: Kernel, size: int, pairs: Array, limit: int) -> None:
+    def __init__(self, kernel: Library, size: int, pairs: Array, limit: int) -> None:
         """Plan for entries at ``pairs`` off the diagonal, and at most ``limit`` in a factor."""
         self._kernel, self._size = kernel, size
         position = _minimum_degree(size, pairs)
@@ -221,7 +199,8 @@ def block_jacobi(
 ) -> BlockJacobi | None:
     """The smoother of one level with this ``diagonal``; None if no blocks are affordable."""
     comm, width = compiler.comm, system.constraints.width
-    kernel, finest_nodes = Kernel(compiler, width), finest.unknowns // width
+    source, finest_nodes = Path(__file__).with_name("blocks.c"), finest.unknowns // width
+    kernel = compiler.library(source, DIM=compiler.mesh.topology.dim, WIDTH=width)
     for leniency in _LENIENCIES:
         count, clusters = node_clusters(system.space, finest.shapes, leniency)
         if not count:
