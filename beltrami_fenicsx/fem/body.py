@@ -87,10 +87,10 @@ class Body:
         moduli = [material.law.shear_modulus for material in self.materials]
         return max(moduli) / min(moduli)
 
-    def shear_moduli(self) -> Array:
-        """That of each owned cell."""
+    def shear_moduli(self, cells: Array) -> Array:
+        """That of each of some cells."""
         moduli = np.array([material.law.shear_modulus for material in self.materials])
-        return moduli[self.regions.of_cell[connectivity.owned_cells(self.mesh)]]
+        return moduli[self.regions.of_cell[cells]]
 
     def by_region(self) -> list[tuple[Material, Array]]:
         """The material and the owned cells of each region."""

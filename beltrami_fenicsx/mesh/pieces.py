@@ -32,20 +32,18 @@ def linked_sets(mesh: Mesh, members: Array, index_map: IndexMap) -> tuple[int, A
     return len(np.unique(joined)), joined[offset + pieces[rows[:, 0]]]
 
 
-def pieces_of_nodes(space: fem.FunctionSpace) -> tuple[int, Array]:
-    """The number of separate bodies, and the body of each owned node. Collective."""
-    mesh, index_map = space.mesh, space.dofmap.index_map
+def pieces_of_cells(mesh: Mesh) -> tuple[int, Array]:
+    """The number of separate bodies, and the body of each local cell. Collective."""
     vertices = connectivity.adjacent(mesh, mesh.topology.dim, 0)
-    count, body_of_cell = linked_sets(mesh, vertices, mesh.topology.index_map(0))
+    return linked_sets(mesh, vertices, mesh.topology.index_map(0))
+
+
+def pieces_of_nodes(space: fem.FunctionSpace) -> tuple[int, Array]:
+    """The same for the owned nodes. Collective."""
+    (count, body_of_cell), index_map = pieces_of_cells(space.mesh), space.dofmap.index_map
     body = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=int)
     body[space.dofmap.list] = body_of_cell[:, None]
     return count, body[: index_map.size_local]
-
-
-def piece_count(mesh: Mesh) -> int:
-    """The number of separate bodies. Collective."""
-    vertices = connectivity.adjacent(mesh, mesh.topology.dim, 0)
-    return linked_sets(mesh, vertices, mesh.topology.index_map(0))[0]
 
 
 def patch_count(mesh: Mesh, facets: Array) -> int:

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..fem.quadrature import FacetRule
 from ..mesh import connectivity, geometry
 from ..mesh.domain import Domain, Group
-from ..mesh.pieces import piece_count
+from ..mesh.pieces import pieces_of_cells
 from ..runtime.files import replacing_on_success
 from ..runtime.parallel import raising_on_all_ranks, sum_over_ranks
 from ..runtime.streams import rows_on_root
@@ -27,7 +27,7 @@ _CURVED_DIVISIONS = 4
 def describe_domain(domain: Domain) -> list[str]:
     """Lines on the cells, the extent and each group."""
     mesh, dim, declared = domain.mesh, domain.dim, domain._declared
-    order, pieces = geometry.coordinate_element(mesh).degree, piece_count(mesh)
+    order, pieces = geometry.coordinate_element(mesh).degree, pieces_of_cells(mesh)[0]
     lower, upper = map(format_point, geometry.bounding_box(mesh))
     cells, facets = mesh.topology.index_map(dim), connectivity.boundary_facets(mesh)
     lines = [

@@ -89,7 +89,7 @@ class Functional:
         self.space = body.regions.space(degree, (state_width(body.materials[0]),))
         self.element = self.space.element.basix_element
         self.rule = basix.make_quadrature(self.element.cell_type, 2 * degree)
-        self.units = equations_of(body.materials[0]).units
+        self.units, self._rows, *_ = equations_of(body.materials[0])
         has_data = not body_force.is_zero or temperature is not None
         # Without data, a simplex's residuals have a lower degree, and far fewer points suffice.
         full = has_data or body.revolved or not connectivity.is_simplex(self.element.cell_type)
@@ -169,9 +169,7 @@ class Functional:
             local, real = spaces.in_cells(state, batch.cells), batch.volumes * self._depths(batch)
             mean_depths.append(real.sum(axis=1) / batch.volumes.sum(axis=1))
             weights, slopes = real / mean_depths[-1][:, None], batch.derivatives(self._table, local)
-            residuals = np.zeros(
-                (*weights.shape, len(equations_of(self.body.materials[0]).rows)), order="F"
-            )
+            residuals = np.zeros((*weights.shape, len(self._rows)), order="F")
             for material, rows in self.body.among(batch.cells):
                 residuals[rows] = np.tensordot(equations_of(material).rows, slopes[rows].T, 2).T
             if self._data:
@@ -191,12 +189,10 @@ class Functional:
             faces = replace(faces, units=Units(*map(faces.matrices, tensors)))
             weights = rule.areas * self._penalty(rule) / depths[rule.cells, None]
             for operator, data in term.misfits(faces):
-                np.add.at(
-                    shares, rule.cells, _squared(weights, operator - data).sum(axis=(1, 2, 3))
-                )
-        return Measures(
-            geometry.error_sizes(self.mesh), shares, *sum_over_ranks(self.mesh.comm, sums)
-        )
+                squared = _squared(weights, operator - data).sum(axis=(1, 2, 3))
+                np.add.at(shares, rule.cells, squared)
+        totals = sum_over_ranks(self.mesh.comm, sums)
+        return Measures(geometry.error_sizes(self.mesh), shares, *totals)
 
     def _heat(self, batch: CellBatch) -> Array:
         """`thermal_incompatibility` at the points."""
@@ -204,11 +200,9 @@ class Functional:
         if self._temperature is not None:
             space = self._temperature.function_space
             table = space.element.basix_element.tabulate(1, self.rule[0])[..., 0]
-            slopes = batch.derivatives(table, spaces.in_cells(self._temperature, batch.cells))[
-                ..., 0
-            ]
+            slopes = batch.derivatives(table, spaces.in_cells(self._temperature, batch.cells))
             for material, rows in self.body.among(batch.cells):
-                heat[rows] = slopes[rows] @ equations_of(material).heat.T
+                heat[rows] = slopes[rows, :, :, 0] @ equations_of(material).heat.T
         return heat
 
     def _depths(self, batch: CellBatch) -> Array:
@@ -219,7 +213,7 @@ class Functional:
         return self.degree**2 * rule.across
 
     def _faces_on(self, rule: FacetRule, traction: Array, guide: SampledGuide | None) -> Faces:
-        stiffness = 2 * self.body.shear_moduli()[rule.cells, None] * self._penalty(rule)
+        stiffness = 2 * self.body.shear_moduli(rule.cells)[:, None] * self._penalty(rule)
         if guide is None:
             return Faces(rule, self.units, stiffness, traction, None, np.zeros_like(traction))
         units, heat, size = self.units, None, self.body.materials[0].size
@@ -231,10 +225,8 @@ class Functional:
             expansions = np.array([law.expansion for law in laws])[regions[rule.cells], None, None]
             rises = spaces.sample_facets(self._temperature, rule)[..., None, None]
             heat = (rises * expansions).view(Matrices)
-        slots, table = rule.basis(self.element)
-        values = interpolate(
-            table, guide.distortion[self.skin.searchsorted(rule.cells)[:, None], slots]
-        )
+        (slots, table), rows = rule.basis(self.element), self.skin.searchsorted(rule.cells)
+        values = interpolate(table, guide.distortion[rows[:, None], slots])
         distortion = values.reshape(*rule.areas.shape, 1, size, size).view(Matrices)
         moved = spaces.sample_facets(guide.displacement, rule)
         return Faces(rule, units, stiffness, traction, distortion, moved, heat)

@@ -1,6 +1,6 @@
 """Relative errors against a known stress."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import basix
@@ -12,28 +12,26 @@ from ..arrays import Array
 from ..fem.fields import Field, FieldLike
 from ..mesh import connectivity, geometry
 from ..runtime.compiler import Compiler
-from ..runtime.parallel import raising_on_all_ranks, sum_over_ranks
+from ..runtime.parallel import sum_over_ranks
 from ..runtime.values import require_finite
 from .quantities import quantity
 from .state import StressState, stress_in_cells
 
-_Comparison = Callable[[Array], Iterable[Iterable[Array]]]
 
-
-def squared_norms(mesh: Mesh, rule: tuple[Array, Array], compare: _Comparison) -> Array:
-    """∫ |computed − exact|² and ∫ |exact|², for each pair that ``compare`` gives on some cells."""
-    sums: Array = np.zeros(())
+def squared_norms(
+    mesh: Mesh,
+    rule: tuple[Array, Array],
+    pair: Callable[[Array], Iterable[Array]],
+    functions: Sequence[Callable[[Array], Array]],
+) -> Array:
+    """∫ |f(computed) − f(exact)|² and ∫ |f(exact)|² for each f, from that ``pair`` on some cells."""
+    sums = np.zeros((len(functions), 2))
     for cells in connectivity.batches(mesh, len(rule[0])):
-        volumes = geometry.volume_weights(mesh, rule, cells)
-        sums = sums + np.array(
-            [
-                [np.tensordot(volumes, part**2, 2).sum() for part in (computed - exact, exact)]
-                for computed, exact in compare(cells)
-            ]
-        )
+        volumes, both = geometry.volume_weights(mesh, rule, cells), list(pair(cells))
+        for row, (computed, exact) in zip(sums, (map(f, both) for f in functions), strict=True):
+            row += [np.tensordot(volumes, part**2, 2).sum() for part in (computed - exact, exact)]
     sums = sum_over_ranks(mesh.comm, sums)
-    with raising_on_all_ranks(mesh.comm):
-        require_finite("The exact stress", sums)
+    require_finite("The exact stress", sums)
     return sums
 
 
@@ -41,22 +39,6 @@ def error_rule(mesh: Mesh, degree: int, quadrature_degree: int | None) -> tuple[
     """Quadrature for errors; by default exact for a stress of three degrees above the space's."""
     chosen = 2 * degree + 6 if quadrature_degree is None else quadrature_degree
     return basix.make_quadrature(mesh.basix_cell(), chosen)
-
-
-def l2_norms(
-    mesh: Mesh,
-    rule: tuple[Array, Array],
-    stresses: Callable[[Array], list[Array]],
-    names: Iterable[str],
-) -> Array:
-    """`squared_norms` of the named quantities, from the computed and the exact 3 × 3 stresses."""
-    functions = [quantity(name, mesh.topology.dim) for name in names]
-
-    def compare(cells: Array) -> list[list[Array]]:
-        pair = stresses(cells)
-        return [[function(stress) for stress in pair] for function in functions]
-
-    return squared_norms(mesh, rule, compare)
 
 
 def stress_error(
@@ -75,19 +57,17 @@ def stress_error(
     rule = error_rule(state.mesh, state.degree, quadrature_degree)
     exact_in = field.sampler(rule[0])
 
-    def stresses(cells: Array) -> list[Array]:
-        return [
-            stress_in_cells(state, rule[0], cells, name, given) for given in (None, exact_in(cells))
-        ]
+    def stresses(cells: Array) -> Iterable[Array]:
+        return (stress_in_cells(state, rule[0], cells, name, s) for s in (None, exact_in(cells)))
 
-    error, size = l2_norms(state.mesh, rule, stresses, [name])[0]
+    sums = squared_norms(state.mesh, rule, stresses, [quantity(name, state.mesh.topology.dim)])
     if norm == "H1":
         axes = range(field.shape[0])
         own = ufl.as_matrix([[state.stress[i, j] for j in axes] for i in axes])
         both = ufl.as_tensor([own, field.in_cells(state.degree + 2)])
-        gradients = compiler.evaluator(ufl.grad(both), rule[0])
-        sums = squared_norms(state.mesh, rule, lambda cells: [np.moveaxis(gradients(cells), 2, 0)])
-        error, size = error + sums[0, 0], size + sums[0, 1]
+        slopes = compiler.evaluator(ufl.grad(both), rule[0])
+        sums += squared_norms(state.mesh, rule, lambda c: np.moveaxis(slopes(c), 2, 0), [np.array])
+    error, size = sums[0]
     if relative and size == 0:
         raise ValueError(
             f"The exact {name} is zero, so no relative error exists; use relative=False."

@@ -20,6 +20,12 @@ def owned_entries(vector: la.Vector) -> Array:
     return vector.array[: vector.index_map.size_local * vector.block_size]
 
 
+def summed(vector: la.Vector) -> Array:
+    """The same, once all ranks have added their parts to them. Collective."""
+    vector.scatter_reverse(la.InsertMode.add)
+    return owned_entries(vector)
+
+
 def multiply(matrix: PETSc.Mat, vector: Array) -> Array:
     """A matrix times a vector, as owned entries. Collective."""
     return applied(matrix.mult, vector, matrix.createVecs())
@@ -55,14 +61,12 @@ def with_lifted_diagonal(matrix: PETSc.Mat, rough: bool = False) -> PETSc.Mat:
 
 def null_space(matrix: PETSc.Mat, modes: Sequence[Array]) -> PETSc.NullSpace:
     """The span of independent ``modes``, in the layout of ``matrix``. Collective."""
-    index_map = IndexMap(matrix.comm.tompi4py(), len(modes[0]))
-    vectors = [la.vector(index_map) for _ in modes]
-    for vector, mode in zip(vectors, modes, strict=True):
-        vector.array[:] = mode
-    la.orthonormalize(vectors)
     basis = [matrix.createVecRight() for _ in modes]
-    for copy, vector in zip(basis, vectors, strict=True):
-        copy.array[:] = vector.array
+    for k, vector in enumerate(basis):
+        vector.array[:] = modes[k]
+        for earlier in basis[:k]:
+            vector.axpy(-vector.dot(earlier), earlier)
+        vector.normalize()
     span = PETSc.NullSpace().create(vectors=basis, comm=matrix.comm)
     for vector in basis:
         vector.destroy()

@@ -21,7 +21,7 @@ from ..fem.quadrature import cell_batch
 from ..mesh import connectivity
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import on_any_rank
-from .algebra import block_diagonal, diagonal_of, from_blocks, multiply, owned_entries
+from .algebra import block_diagonal, diagonal_of, from_blocks, multiply, summed
 from .matrix_free.coefficients import Pointwise
 from .system import LinearSystem
 
@@ -56,8 +56,7 @@ def assemble_load(
 
 def completed_load(vector: la.Vector) -> Array:
     """The owned entries of the sum of the ranks' parts."""
-    vector.scatter_reverse(la.InsertMode.add)
-    load = owned_entries(vector).copy()
+    load = summed(vector).copy()
     if on_any_rank(vector.index_map.comm, not np.isfinite(load).all()):
         raise ValueError(
             "A body force, boundary load or temperature is NaN or infinite somewhere on the mesh; "

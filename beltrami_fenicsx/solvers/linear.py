@@ -151,7 +151,7 @@ class LinearSolver(Krylov):
             "ksp_max_it": iteration_limit,
         }
         if self.method == "multigrid":
-            matrix, lifted, cycle = hierarchy.set_up(self, self.ksp, system, self._compiler)
+            matrix, lifted, cycle = hierarchy.set_up(self, system, self._compiler)
             options |= cycle
         else:
             matrix, lifted = assemble_system(system)

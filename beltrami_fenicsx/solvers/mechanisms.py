@@ -6,7 +6,7 @@ from ..arrays import Array
 from ..fem.constraints import Constraints
 from ..fem.spaces import motions_at
 from ..mesh import connectivity, geometry
-from ..mesh.pieces import linked_sets, piece_count
+from ..mesh.pieces import linked_sets, pieces_of_cells
 from ..runtime.parallel import on_root
 
 # The analysis is dense. Beyond this many rigid pieces any joint is taken for a hinge.
@@ -25,7 +25,7 @@ def find_hinge(constraints: Constraints) -> Array | None:
     cells, index_map = connectivity.owned_cells(mesh), space.dofmap.index_map
     facets = connectivity.adjacent(mesh, dim, dim - 1)[cells]
     count, piece_of_cell = linked_sets(mesh, facets, mesh.topology.index_map(dim - 1))
-    if count == piece_count(mesh):
+    if count == pieces_of_cells(mesh)[0]:
         return None
 
     nodes = space.dofmap.list[cells]

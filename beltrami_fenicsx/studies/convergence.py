@@ -19,8 +19,8 @@ from ..fem.spaces import rigid_modes
 from ..mesh import geometry
 from ..mesh.domain import Domain, as_domain
 from ..problems.base import quadrature_metadata
-from ..results.norms import error_rule, l2_norms
-from ..results.quantities import complete_tensors
+from ..results.norms import error_rule, squared_norms
+from ..results.quantities import complete_tensors, quantity
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import sum_over_ranks
 from ..solvers.assembly import assemble_load
@@ -176,11 +176,11 @@ def measure_errors(
         Field("The stress", sigma, stress.ufl_shape, compiler).sampler(rule[0])
         for sigma in (stress, exact.stress(mesh))
     )
-    norms = l2_norms(
+    norms = squared_norms(
         mesh,
         rule,
         lambda cells: [complete_tensors(f(cells), exact.material, None) for f in (computed, known)],
-        QUANTITIES,
+        [quantity(name, mesh.topology.dim) for name in QUANTITIES],
     )
     sizes = np.where(norms[:, 1] > 1e-24 * norms[0, 1], norms[:, 1], np.nan)
     errors = dict(zip(QUANTITIES, np.sqrt(norms[:, 0] / sizes).tolist(), strict=True))

@@ -15,7 +15,7 @@ from ...errors import named, spelled
 from ...fem.body import Body, Materials, each_material
 from ...fem.fields import Field
 from ...forms import Material, critical_omega, default_omega
-from ...mesh.pieces import hole_count, patch_count, piece_count, pieces_of_nodes
+from ...mesh.pieces import hole_count, patch_count, pieces_of_cells, pieces_of_nodes
 from ...runtime.parallel import sum_over_ranks
 from ...solvers.system import Kind
 from ..residuals import Residuals
@@ -165,7 +165,7 @@ def require_determinate(boundary: LoadBoundary) -> None:
             f"A solve with no guide cannot represent the support or point load on {label}. "
             + USE_A_GUIDE
         )
-    if piece_count(mesh) > 1:
+    if pieces_of_cells(mesh)[0] > 1:
         raise ValueError(f"A solve with no guide takes one body at a time. {USE_A_GUIDE}")
     if hole_count(mesh):
         raise ValueError(

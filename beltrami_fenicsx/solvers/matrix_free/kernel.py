@@ -16,7 +16,7 @@ from ...arrays import Array, interpolate
 from ...fem.quadrature import FacetRule, add_at_nodes
 from ...mesh import connectivity, geometry
 from ...runtime.compiler import Compiler, vector_lanes
-from ..algebra import owned_entries
+from ..algebra import summed
 from .coefficients import Pointwise
 
 # As a share of a cell's height. Such a bulge changes its energy by too little to cost an iteration.
@@ -181,8 +181,7 @@ class FacetMass:
         nodes, table = self.rule.nodal_basis(space)
         sums = la.vector(space.dofmap.index_map, values.shape[2])
         add_at_nodes(sums, nodes, interpolate(table.T**power, values))
-        sums.scatter_reverse(la.InsertMode.add)
-        return owned_entries(sums).copy()
+        return summed(sums).copy()
 
     def add_to(self, matrix: PETSc.Mat, space: fem.FunctionSpace) -> None:
         """Add it to a matrix that has the pattern of the cells. Collective."""

@@ -11,7 +11,7 @@ from dolfinx import la
 from ...arrays import Array
 from ...cells import is_simplex
 from ...runtime.compiler import Compiler
-from ..algebra import owned_entries
+from ..algebra import owned_entries, summed
 from ..system import LinearSystem
 from .kernel import REALS, cell_kernels
 
@@ -44,9 +44,8 @@ class MatrixFree:
         space = self._constraints.space
         sums = la.vector(space.dofmap.index_map, self._constraints.width)
         sums.array[:] = sum(kernel.diagonal() for kernel in self._cells)
-        sums.scatter_reverse(la.InsertMode.add)
         of_facets = 0 if self._facets is None else self._facets.diagonal(space)
-        return self._constraints.isotropic(owned_entries(sums) + of_facets)
+        return self._constraints.isotropic(summed(sums) + of_facets)
 
     def shell(self, like: "MatrixFree | None" = None) -> PETSc.Mat:
         """A new PETSc matrix that calls this object. One ``like`` it can lend its diagonal."""
@@ -68,8 +67,7 @@ class MatrixFree:
         y[: len(self.x)], y[len(self.x) :] = load, 0
         for kernel in self._kernels:
             kernel(factor, x, y)
-        self._y.scatter_reverse(la.InsertMode.add)
-        return y[: len(self.x)]
+        return summed(self._y)
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """PETSc's callback for y = A x."""

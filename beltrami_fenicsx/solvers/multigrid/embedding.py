@@ -9,7 +9,7 @@ from dolfinx import fem, la
 from ...arrays import Array
 from ...fem.constraints import Constraints
 from ...runtime.compiler import Compiler
-from ..algebra import owned_entries
+from ..algebra import owned_entries, summed
 from ..matrix_free.kernel import REALS
 
 
@@ -44,5 +44,4 @@ class Embedding:
         """A fine load, tested with the coarse space, as a view that the next call overwrites."""
         self._coarse.array.fill(0)
         self._add(*self._pairs[::-1], load, self._coarse.array)
-        self._coarse.scatter_reverse(la.InsertMode.add)
-        return self._project(owned_entries(self._coarse))
+        return self._project(summed(self._coarse))

@@ -5,6 +5,7 @@ has to aggregate a scalar matrix, and the true operator is projected onto its le
 """
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from petsc4py import PETSc
@@ -43,9 +44,9 @@ _AGGREGATION = {
 
 
 def set_up(
-    owner: Krylov, ksp: PETSc.KSP, system: LinearSystem, compiler: Compiler
+    owner: Krylov, system: LinearSystem, compiler: Compiler
 ) -> tuple[PETSc.Mat, Array, dict[str, Any]]:
-    """Give ``ksp`` the system's operator and a multigrid preconditioner. Collective.
+    """Give a solver the system's operator and a multigrid preconditioner. Collective.
 
     Returns:
         The operator, the unconstrained operator times the prescribed values, and the PETSc
@@ -54,26 +55,17 @@ def set_up(
     systems = [system]
     while systems[0].degree > 1:
         systems.insert(0, _coarsened(systems[0], systems[0].degree // 2))
-    linear = systems[0]
-    free_nodes = compiler.comm.allreduce(
-        linear.space.dofmap.index_map.size_local - len(linear.constraints.nodes)
-    )
-    screened = (len(systems) > 1 or not system.shapes.bad) and _is_screened(system)
-    factorised = free_nodes <= COARSEST_NODES or factorises_linear_level(system, linear)
+    linear, rough, comm = systems[0], may_be_rough(system), compiler.comm
+    free = linear.space.dofmap.index_map.size_local - len(linear.constraints.nodes)
+    screened = (system is not linear or not system.shapes.bad) and _is_screened(system)
+    factorised = comm.allreduce(free) <= COARSEST_NODES or factorises_linear_level(system, linear)
     aggregated = not (factorised or screened or system.smooth_modes)
 
-    def solvable(matrix: PETSc.Mat) -> PETSc.Mat:
-        return owner.own(with_lifted_diagonal(matrix, rough)) if system.null_modes else matrix
-
-    levels: list[Level] = []
-    coarsest, transfer, rough = None, None, may_be_rough(system)
-    for matrix, prolongation in aggregated_levels(owner, linear, compiler) if aggregated else ():
-        if coarsest is None:
-            coarsest = solvable(matrix)
-        else:
-            levels.append(Level(Assembled(matrix), transfer))
-        transfer = Aggregation(prolongation)
-    for below, level in zip([None, *systems], systems, strict=False):
+    coarse = aggregated_levels(owner, linear, compiler) if aggregated else []
+    levels = [Level(Assembled(matrix), below) for (_, below), (matrix, _) in pairwise(coarse)]
+    transfer: Embedding | Aggregation | None
+    coarsest, transfer = (coarse[0][0], coarse[-1][1]) if coarse else (None, None)
+    for k, level in enumerate(systems):
         operator: MatrixFree | Assembled
         smoothed, blocks = screened or coarsest is not None, None
         if smoothed and has_kernel(level):
@@ -82,39 +74,43 @@ def set_up(
             matrix, lifted = assemble_system(level)
             operator = Assembled(owner.own(matrix))
         if not smoothed:
-            coarsest = solvable(matrix)
+            coarsest = matrix
             continue
-        if below is not None:
-            transfer = Embedding(compiler, below.constraints, level.space, operator.x.dtype == "f")
+        if k:
+            held, single = systems[k - 1].constraints, operator.x.dtype == np.float32
+            transfer = Embedding(compiler, held, level.space, single)
         if system.shapes.bad:
             from .smoother import block_jacobi  # Good meshes need not load it.
 
             blocks = block_jacobi(owner, level, operator.diagonal, compiler, finest=system)
-        # A level needs more sweeps if that below is far coarser, or if there is none.
-        sweeps = 3 if transfer and (below is None or level.degree < 3 * below.degree) else 5
+        # A level needs more sweeps if the next is far coarser, or if there is none.
+        sweeps = 5 if transfer is None or level.degree == 3 else 3
         levels.append(Level(operator, transfer, sweeps, level.constraints.project, blocks))
     if isinstance(operator, MatrixFree):
         exact = MatrixFree(system, compiler) if rough else operator
         matrix, prescribed = owner.own(exact.shell(operator)), system.constraints.prescribed()
-        moved = on_any_rank(compiler.comm, prescribed.any())
+        moved = on_any_rank(comm, prescribed.any())
         lifted = exact.unconstrained(prescribed).copy() if moved else prescribed
-
-    ksp.setOperators(matrix, matrix if levels else coarsest)
+    owner.ksp.setOperators(matrix)
     if screened and system is linear:
         return matrix, lifted, {"pc_type": "jacobi"}
-    bottom, options = None, factorisation_options("definite") if factorised or aggregated else _GAMG
-    if options is _GAMG and system.smooth_modes and coarsest is not None:
-        coarsest.setNearNullSpace(
-            owner.own(null_space(coarsest, system.smooth_modes(linear.space)))
-        )
-    if not levels:
-        return matrix, lifted, options
+
+    bottom, options = None, {}
     if coarsest is not None:
-        bottom = owner.own(PETSc.KSP().create(compiler.comm))
+        if system.null_modes:
+            coarsest = owner.own(with_lifted_diagonal(coarsest, rough))
+        options = factorisation_options("definite")
+        if system.smooth_modes and not factorised:
+            smooth, options = null_space(coarsest, system.smooth_modes(linear.space)), _GAMG
+            coarsest.setNearNullSpace(owner.own(smooth))
+        if not levels:
+            owner.ksp.setOperators(matrix, coarsest)
+            return matrix, lifted, options
+        bottom = owner.own(PETSc.KSP().create(comm))
         bottom.setOperators(coarsest)
-    ksp.getPC().setType("python")
-    ksp.getPC().setPythonContext(Cycle(levels[::-1], bottom))
-    options = options | {"ksp_type": "preonly"}
+        bottom.setType("preonly")
+    owner.ksp.getPC().setType("python")
+    owner.ksp.getPC().setPythonContext(Cycle(levels[::-1], bottom))
     return matrix, lifted, {f"mg_coarse_{name}": value for name, value in options.items()}
 
 
@@ -139,14 +135,14 @@ def _coarsened(system: LinearSystem, degree: int) -> LinearSystem:
 
 def aggregated_levels(
     owner: Krylov, system: LinearSystem, compiler: Compiler
-) -> list[tuple[PETSc.Mat, PETSc.Mat]]:
+) -> list[tuple[PETSc.Mat, Aggregation]]:
     """Galerkin operators, coarsest first, each with its prolongation to the next. Collective.
 
     ``system`` has degree 1, and each of its nodes is either free or fixed in all components.
     """
     space, width = system.space, system.constraints.width
     dim, parts = space.mesh.geometry.dim, system.pointwise
-    levels: list[tuple[PETSc.Mat, PETSc.Mat]] = []
+    levels: list[tuple[PETSc.Mat, Aggregation]] = []
     with Krylov(compiler.comm, "aggregation", system) as scratch:
         moments = [list(map(scratch.own, scalar_moments(space, part))) for part in parts]
         boundary = None
@@ -176,7 +172,6 @@ def aggregated_levels(
             prolongation = componentwise(scalar.getValuesCSR(), columns, width, compiler.comm)
             moments = [[scratch.own(one.ptap(scalar)) for one in of_part] for of_part in moments]
             boundary = None if boundary is None else scratch.own(boundary.ptap(prolongation))
-            levels.append(
-                (owner.own(kronecker_sum(moments, parts, boundary)), owner.own(prolongation))
-            )
+            matrix = owner.own(kronecker_sum(moments, parts, boundary))
+            levels.append((matrix, Aggregation(owner.own(prolongation))))
     return levels[::-1]
