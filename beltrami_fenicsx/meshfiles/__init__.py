@@ -73,7 +73,6 @@ def read_raw(path: Path) -> RawMesh:
         require_content(plain)
         raw = import_module(f".{_by_content(plain, module)}", __name__).read(plain)
     raw.companions = [copies.original(companion) for companion in raw.companions]
-    raw.notices = [copies.with_originals(notice) for notice in raw.notices]
     return raw
 
 

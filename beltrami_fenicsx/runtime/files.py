@@ -135,7 +135,7 @@ class Copies:
     def __init__(self, cleanups: ExitStack) -> None:
         self._cleanups = cleanups
         self._copies: dict[Path, Path] = {}
-        self._originals: dict[Path, Path] = {}
+        self.originals: dict[Path, Path] = {}
         self._packed = self._unpacked = 0
 
     def plain(self, path: Path) -> Path:
@@ -149,18 +149,12 @@ class Copies:
             copy = Path(folder, plain_name(path).name)
             self._unpack(path, copy)
             self._copies[path.resolve()] = copy
-            self._originals |= {copy: path, copy.parent: path.parent}
+            self.originals |= {copy: path, copy.parent: path.parent}
         return self._copies[path.resolve()]
 
     def original(self, path: Path) -> Path:
         """The file or folder that a copy or its folder stands for; any other path as it is."""
-        return self._originals.get(path, path)
-
-    def with_originals(self, message: str) -> str:
-        """A message that names no copy."""
-        for copy, original in self._originals.items():
-            message = message.replace(str(copy), str(original))
-        return message
+        return self.originals.get(path, path)
 
     def _unpack(self, path: Path, copy: Path) -> None:
         self._packed += path.stat().st_size
@@ -198,8 +192,10 @@ def unpacking() -> Iterator[Copies]:
         try:
             yield copies
         except ValueError as error:
+            # The message must name no copy.
             if type(error) is ValueError:
-                error.args = (copies.with_originals(str(error)),)
+                for copy, original in copies.originals.items():
+                    error.args = (str(error).replace(str(copy), str(original)),)
             raise
 
 
