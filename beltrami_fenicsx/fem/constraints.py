@@ -60,12 +60,8 @@ class Constraints:
         # Along the axes a projector's diagonal is 0 or 1.
         held = np.diagonal(self.free, axis1=1, axis2=2) < 0.5
         held[self._is_oblique] = False
-        return self.touched[held.ravel()]
-
-    @cached_property
-    def touched(self) -> Array:
-        """All owned unknowns at the constrained nodes."""
-        return (self.nodes[:, None] * np.intp(self.width) + np.arange(self.width)).ravel()
+        rows, components = np.nonzero(held)
+        return self.nodes[rows] * np.intp(self.width) + components
 
     @cached_property
     def oblique(self) -> tuple[Array, Array]:

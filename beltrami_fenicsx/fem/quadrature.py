@@ -144,20 +144,15 @@ def on_edges_or_points(
 
 
 def mass_action(
-    space: fem.FunctionSpace,
-    sampler: Callable[[Array], Callable[[Array], Array]],
-    depths: Callable[[Array, Array], Array],
-    extra_degree: int = 2,
+    space: fem.FunctionSpace, rule: tuple[Array, Array], values: Callable, depths: Callable
 ) -> la.Vector:
-    """This rank's part of ∫ f · v, with a `Field.sampler` of f and `Body.depths`."""
-    element, load = space.element.basix_element, fem.Function(space).x
-    rule = basix.make_quadrature(element.cell_type, 2 * element.degree + extra_degree)
-    table, values = element.tabulate(0, rule[0])[0, :, :, 0], sampler(rule[0])
+    """This rank's part of ∫ f · v, from f at the rule's points in some cells and `Body.depths`."""
+    table, load = space.element.basix_element.tabulate(0, rule[0])[0], fem.Function(space).x
     for cells in connectivity.batches(space.mesh, len(table)):
         volumes = geometry.volume_weights(space.mesh, rule, cells)
         volumes *= depths(cells, geometry.positions(space.mesh, rule[0], cells))
         forces = np.multiply(volumes[..., None], values(cells), order="F")
-        add_at_nodes(load, space.dofmap.list[cells], interpolate(table.T, forces))
+        add_at_nodes(load, space.dofmap.list[cells], interpolate(table[..., 0].T, forces))
     return load
 
 

@@ -28,7 +28,7 @@ from ..solvers.assembly import assemble_load, assemble_operator
 from ..solvers.linear import LinearSolver, SolverChoice, kept_solver
 from ..solvers.matrix_free.coefficients import Pointwise
 from ..solvers.matrix_free.operator import MatrixFree, has_kernel
-from ..solvers.multigrid.embedding import Embedding
+from ..solvers.multigrid.cycle import Embedding
 from ..solvers.system import LinearSystem
 from .operators import stiffness_of
 from .residuals import safe_ratio

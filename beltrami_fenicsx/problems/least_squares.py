@@ -1,6 +1,6 @@
 """The functional J of `forms.load_forms` as matrices and arrays, and its minimum. Collective."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -112,22 +112,20 @@ class Functional:
             self._data = [np.dstack([force(b.cells), self._heat(b)]) for b in self._batches]
 
     def system(
-        self, guide: SampledGuide | None, weights: Weights | None
-    ) -> tuple[list[Pointwise], FacetMass, Array]:
-        """The cell and boundary parts of the bilinear form, and the owned entries of the load."""
+        self, guide: SampledGuide | None, weights: Weights | None, rotations: Iterable[Array] = ()
+    ) -> tuple[LinearSystem, Array]:
+        """Its operator, which leaves some constant ``rotations`` free, and the owned load."""
         load, width = fem.Function(self.space).x, self.space.dofmap.index_map_bs
         both = np.asarray(self.units.sigma + self.units.rotation).reshape(width, -1)
         # The components are orthogonal.
         mass, shape = np.vecdot(both, both), (self.mesh.topology.dim + self.body.revolved, width)
         if guide is not None and weights is not None:
+            table = self.element.tabulate(0, self.rule[0])[0, :, :, 0]
 
-            def weighted_guide(points: Array) -> Callable[[Array], Array]:
-                table = self.element.tabulate(0, points)[0, :, :, 0]
-                return lambda cells: interpolate(
-                    table, guide.state[cells] * weights.cells[cells, None, None]
-                )
+            def weighted_guide(cells: Array) -> Array:
+                return interpolate(table, guide.state[cells] * weights.cells[cells, None, None])
 
-            load = mass_action(self.space, weighted_guide, self.body.depths, extra_degree=0)
+            load = mass_action(self.space, self.rule, weighted_guide, self.body.depths)
             load.array.reshape(-1, width)[:] *= mass
         for batch, given in zip(self._batches, self._data, strict=False):
             data = (batch.volumes * self._depths(batch))[..., None] * given
@@ -158,7 +156,9 @@ class Functional:
             flat = flat.reshape(len(flat), -1)
             both_terms = depth * flat.T @ flat, depth * mass
             parts.append(Pointwise(*both_terms, weight, 2 * self.degree, cells, material.revolved))
-        return parts, facets, completed_load(load)
+        free = Constraints.none(self.space)
+        modes = [np.resize(np.pad(one, (width - len(one), 0)), free.size) for one in rotations]
+        return LinearSystem(parts, free, null_modes=modes, facets=facets), completed_load(load)
 
     def measure(self, state: fem.Function, guide: SampledGuide | None) -> Measures:
         """How well ``state`` meets the equations and the conditions, for each unit of depth."""
@@ -350,7 +350,7 @@ class LeastSquares:
         hidden = blindness(body)
         roughness = relative_errors(_stress_of(start.state), hidden * before.indicator, self._noise)
         weights = guide_weights(body.regions, roughness, max(functional.degree, 2), reach)
-        system, load = _system(functional, start.guide, weights)
+        system, load = functional.system(start.guide, weights)
         tolerance = float(np.clip(_LEFT_OF_START * before.estimate, _TIGHTEST, _LOOSEST))
         choice = replace(self._choice, tolerance=max(tolerance, loosest), in_energy=True)
         with LinearSolver(system, choice, self._compiler, "stress") as solver:
@@ -361,7 +361,7 @@ class LeastSquares:
     def _from_zero(
         self, functional: Functional, free_rotations: Array
     ) -> tuple[fem.Function, Residuals, LinearSolver]:
-        system, load = _system(functional, None, None, free_rotations)
+        system, load = functional.system(None, None, free_rotations)
         with LinearSolver(system, self._choice, self._compiler, "stress") as solver:
             state = solver.solution(load)
             residuals = iterate_below_error(
@@ -375,19 +375,6 @@ class LeastSquares:
         """Each cell's L² error comes from its share of J without the guide's terms."""
         measures = functional.measure(state, guide)
         return Residuals.of(functional.mesh, functional.degree, measures, _SEEN, self._noise)
-
-
-def _system(
-    functional: Functional,
-    guide: SampledGuide | None,
-    weights: Weights | None,
-    free_rotations: Iterable[Array] = (),
-) -> tuple[LinearSystem, Array]:
-    pointwise, facets, load = functional.system(guide, weights)
-    constraints = Constraints.none(functional.space)
-    rotations = [np.pad(one, (constraints.width - len(one), 0)) for one in free_rotations]
-    modes = [np.tile(rotation, constraints.size // constraints.width) for rotation in rotations]
-    return LinearSystem(pointwise, constraints, null_modes=modes, facets=facets), load
 
 
 def _stress_of(state: fem.Function) -> fem.Function:

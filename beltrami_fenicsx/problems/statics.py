@@ -1,8 +1,10 @@
 """A loaded body: its supports, its nodal forces and its reactions. All of it is collective."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import basix
 import numpy as np
 from dolfinx import fem
 
@@ -104,7 +106,8 @@ class Statics:
         boundary = loading.boundary.at_present(space, body)
         sampled = boundary.sampled(load_degree(space), body)
         constraints, clash = restraints.support_constraints(boundary, space)
-        springs, weight = _springs(sampled), _weight(space, loading.body_force, body)
+        springs, f = _springs(sampled), loading.body_force
+        weight = np.zeros(constraints.size) if f.is_zero else _weight(space, f.sampler, body)
         pieces = restraints.pieces_under(constraints, _resistance(springs, space), body.revolved)
         forces, movement = weight + _boundary_forces(space, sampled), _size(constraints)
         return cls(
@@ -166,10 +169,10 @@ def _resistance(springs: FacetMass | None, space: fem.FunctionSpace) -> Array | 
     return np.reshape(loads, (len(loads), space.dofmap.index_map.size_local, dim))
 
 
-def _weight(space: fem.FunctionSpace, body_force: Field, body: Body) -> Array:
-    if body_force.is_zero:
-        return completed_load(fem.Function(space).x)
-    return completed_load(mass_action(space, body_force.sampler, body.depths))
+def _weight(space: fem.FunctionSpace, sampler: Callable, body: Body) -> Array:
+    """The nodal forces of a force per volume, from its `Field.sampler`."""
+    rule = basix.make_quadrature(space.mesh.basix_cell(), load_degree(space))
+    return completed_load(mass_action(space, rule, sampler(rule[0]), body.depths))
 
 
 def _boundary_forces(space: fem.FunctionSpace, sampled: list[Sampled]) -> Array:
@@ -187,21 +190,17 @@ def whole_displacement(statics: Statics, u: fem.Function, keep_rigid_motion: boo
     What they leave free is chosen so that it has no share in the displacement: a free body's mean
     displacement and mean rotation about its centroid are zero.
     """
-    entries = owned_entries(u.x) + statics.rigid_part
+    space, entries = statics.space, owned_entries(u.x) + statics.rigid_part
     modes = [] if keep_rigid_motion else restraints.free_modes(statics.constraints, statics.pieces)
     if modes:
-        weighted = np.array([_weighted(statics, mode) for mode in modes])
+        fields = (partial(partial, spaces.sample, spaces.from_owned(space, m)) for m in modes)
+        weighted = np.array([_weight(space, field, statics.body) for field in fields])
         local = weighted @ np.column_stack([*modes, entries])
         sums = sum_over_ranks(statics.space.mesh.comm, local)
         entries -= np.linalg.solve(sums[:, :-1], sums[:, -1]) @ np.array(modes)
     whole = spaces.from_owned(statics.space, entries)
     whole.name = "displacement"
     return whole
-
-
-def _weighted(statics: Statics, mode: Array) -> Array:
-    sampler = partial(partial, spaces.sample, spaces.from_owned(statics.space, mode))
-    return completed_load(mass_action(statics.space, sampler, statics.body.depths))
 
 
 def reaction_from_stress(statics: Statics, stress: fem.Function) -> Array:

@@ -24,7 +24,7 @@ def squared_norms(
     pair: Callable[[Array], Iterable[Array]],
     functions: Sequence[Callable[[Array], Array]],
 ) -> Array:
-    """∫ |f(computed) − f(exact)|² and ∫ |f(exact)|² for each f, from that ``pair`` on some cells."""
+    """∫ |f(computed) − f(exact)|² and ∫ |f(exact)|² for each f, from a ``pair`` in some cells."""
     sums = np.zeros((len(functions), 2))
     for cells in connectivity.batches(mesh, len(rule[0])):
         volumes, both = geometry.volume_weights(mesh, rule, cells), list(pair(cells))

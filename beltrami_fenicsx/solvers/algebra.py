@@ -11,9 +11,6 @@ from dolfinx.common import IndexMap
 
 from ..arrays import Array
 
-# Lifts a null space just clear of round-off, in double and in single precision.
-_SHIFTS = 1e-12, 1e-9
-
 
 def owned_entries(vector: la.Vector) -> Array:
     """A view of the entries that this rank owns."""
@@ -50,10 +47,10 @@ def diagonal_of(matrix: PETSc.Mat) -> Array:
     return entries
 
 
-def with_lifted_diagonal(matrix: PETSc.Mat, rough: bool = False) -> PETSc.Mat:
-    """A copy of a semi-definite matrix that a preconditioner can factorise. Collective."""
+def with_lifted_diagonal(matrix: PETSc.Mat, share: float = 1e-12) -> PETSc.Mat:
+    """A copy, by default with a null space just clear of round-off. Collective."""
     copy, diagonal = matrix.copy(), matrix.getDiagonal()
-    diagonal.scale(1 + _SHIFTS[rough])
+    diagonal.array[:] += share * np.abs(diagonal.array)
     copy.setDiagonal(diagonal)
     diagonal.destroy()
     return copy

@@ -12,7 +12,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..runtime.parallel import sum_over_ranks
 from ..runtime.progress import Ticker
+from .algebra import diagonal_of, multiply
 from .failures import diagnosis, factorises, is_lack_of_memory, out_of_memory
 from .system import Kind, LinearSystem
 
@@ -119,25 +121,20 @@ class Krylov(ExitStack):
     def _report(self, ksp: PETSc.KSP, iteration: int, residual: float) -> None:
         self._ticker.tick(f"iteration {self.iterations + iteration}, residual {residual:.1e}")
 
-    def _require_convergence(
-        self, matrix: PETSc.Mat, solution: PETSc.Vec, has_kernel: bool
-    ) -> None:
-        reason = self.ksp.getConvergedReason()
+    @np.errstate(all="ignore")
+    def _require_convergence(self, matrix: PETSc.Mat, solution: PETSc.Vec, singular: bool) -> None:
+        reason, x = self.ksp.getConvergedReason(), solution.array_r
         # A small error in energy may leave a large residual, on small or stiff cells.
         in_energy = self.ksp.getNormType() == PETSc.KSP.NormType.NATURAL
         if in_energy and reason > 0 and np.isfinite(solution.norm()):
             return
-        work = matrix.getDiagonal()
-        work.pointwiseMult(work, solution)
-        round_off = min(_ROUND_OFF * work.norm(), _LARGEST_ROUND_OFF)
-        matrix.mult(solution, work)
-        work.axpy(-1.0, self._load)
-        residual = work.norm()
-        work.destroy()
+        parts = diagonal_of(matrix) * x, multiply(matrix, x) - self._load.array_r
+        size, residual = np.sqrt(sum_over_ranks(self._comm, [np.vecdot(v, v) for v in parts]))
+        round_off = min(_ROUND_OFF * size, _LARGEST_ROUND_OFF)
         allowed = max(_DRIFT * self.ksp.rtol, _DRIFT * self.ksp.atol, _HARMLESS, round_off)
         # A kernel holds only to the round-off of the coordinates, which is large far from the
         # origin. Refining a factorisation's solution breaks down at that level.
-        if residual <= _HARMLESS and factorises(self.ksp) and has_kernel:
+        if residual <= _HARMLESS and factorises(self.ksp) and singular:
             return
         # MINRES measures in energy too, and across materials that differs by their contrast.
         allowed = max(allowed, _AMID_CONTRAST * (self.ksp.getType() == "minres"))

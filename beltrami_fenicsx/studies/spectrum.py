@@ -14,6 +14,7 @@ from ..forms import Material
 from ..forms.materials import require_paper_material
 from ..mesh.domain import Domain, as_domain
 from ..runtime.values import require_degree
+from ..solvers.algebra import with_lifted_diagonal
 from ..solvers.assembly import assemble_system
 from ..solvers.krylov import Krylov, factorisation_options
 from ..solvers.matrix_free.coefficients import analyse
@@ -70,11 +71,8 @@ def inertia(
 
 def _negative_pivots(system: LinearSystem, shift: float) -> int:
     with Krylov(system.space.mesh.comm, "inertia", system) as solver:
-        shifted = solver.own(assemble_system(system)[0])
-        diagonal = solver.own(shifted.getDiagonal())
-        diagonal.array[:] += shift * np.abs(diagonal.array)
-        shifted.setDiagonal(diagonal)
-        solver.ksp.setOperators(shifted)
+        matrix = solver.own(assemble_system(system)[0])
+        solver.ksp.setOperators(solver.own(with_lifted_diagonal(matrix, shift)))
         # MUMPS counts no pivots in a root node that it hands to ScaLAPACK.
         solver.configure(factorisation_options("indefinite") | {"mat_mumps_icntl_13": 1})
         solver.ksp.setUp()

@@ -12,7 +12,6 @@ from beltrami_fenicsx.boundary import markers
 from beltrami_fenicsx.boundary.boundaries import LoadBoundary
 from beltrami_fenicsx.fem import spaces
 from beltrami_fenicsx.fem.body import Body
-from beltrami_fenicsx.fem.constraints import Constraints
 from beltrami_fenicsx.fem.fields import Field
 from beltrami_fenicsx.fem.temperature import Temperature
 from beltrami_fenicsx.mesh import connectivity, geometry
@@ -22,7 +21,6 @@ from beltrami_fenicsx.runtime.compiler import Compiler
 from beltrami_fenicsx.solvers.algebra import multiply, owned_entries
 from beltrami_fenicsx.solvers.assembly import assemble_load, assemble_operator
 from beltrami_fenicsx.solvers.matrix_free.operator import MatrixFree, has_kernel
-from beltrami_fenicsx.solvers.system import LinearSystem
 
 pytestmark = pytest.mark.parallel
 WOOD = (9, 2, 1), (0.3, 0.4, 0.2), 0.8
@@ -109,9 +107,8 @@ def test_arrays_equal_the_forms(cell_type, degree, material):
         space, material, loads(*(spaces.cell_function(mesh, w) for w in weights))
     )
     guide = guide._replace(distortion=guide.distortion[functional.skin])
-    pointwise, facets, load = functional.system(guide, weights)
+    system, load = functional.system(guide, weights)
     np.testing.assert_allclose(load, assemble_load(compiler, L), atol=1e-10)
-    system = LinearSystem(pointwise, Constraints.none(space), facets=facets)
     expected = assemble_load(compiler, ufl.action(a, state))
     shells = [MatrixFree(system, compiler).shell()] if has_kernel(system) else []
     assert shells or material.revolved

@@ -33,10 +33,13 @@ def assert_operators_agree(system, form):
     compiler, constraints = Compiler(system.space.mesh), system.constraints
     reference = constrain(assembled(form, compiler), constraints)
     x = np.random.default_rng(compiler.comm.rank).normal(size=constraints.size)
-    expected = multiply(reference, x)
-    for matrix in (MatrixFree(system, compiler).shell(), assemble_system(system)[0]):
-        np.testing.assert_allclose(multiply(matrix, x), expected, atol=1e-11)
-        matrix.destroy()
+    whole = multiply(reference, x)
+    # Only a factorisation needs the held directions on the diagonal.
+    free = constraints.project(whole.copy())
+    shell, matrix = MatrixFree(system, compiler).shell(), assemble_system(system)[0]
+    for operator, expected in (shell, free), (matrix, whole):
+        np.testing.assert_allclose(multiply(operator, x), expected, atol=1e-11)
+        operator.destroy()
     reference.destroy()
 
 

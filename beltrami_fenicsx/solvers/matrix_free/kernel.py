@@ -40,11 +40,9 @@ def cell_kernels(
     exact = 2 * element.degree - 2 * (pointwise.weight is None)
     if not connectivity.is_simplex(element.cell_type) or pointwise.quadrature_degree < exact:
         return [CellKernel(compiler, space, pointwise, cells, False, rough)]
-    is_straight = geometry.is_straight(space.mesh, _NEARLY_STRAIGHT * rough)[cells]
+    straight = geometry.is_straight(space.mesh, _NEARLY_STRAIGHT * rough)[cells]
     kinds = (True, False) if geometry.coordinate_element(space.mesh).degree > 1 else (True,)
-    return [
-        CellKernel(compiler, space, pointwise, cells[is_straight == k], k, rough) for k in kinds
-    ]
+    return [CellKernel(compiler, space, pointwise, cells[straight == k], k, rough) for k in kinds]
 
 
 class CellKernel:
@@ -92,8 +90,8 @@ class CellKernel:
         self._length = geometry.cell_sizes(mesh)[0].mean() if count else 1.0
         self._scale = modulus * self._length ** (dim - 2)
         metrics = np.zeros((len(cells), 1 if straight else len(weights), dim**2 + 1, lanes), real)
-        of_mass = [] if pointwise.weight is None else pointwise.weight[cells] * self._length**2
-        reals = metrics, *tables, weights, moduli, pointwise.mass / modulus, of_mass
+        of_mass = [] if pointwise.weight is None else [pointwise.weight[cells] * self._length**2]
+        reals = metrics, *tables, weights, moduli, pointwise.mass / modulus, np.array(of_mass)
         nodes = space.dofmap.list.take(cells, axis=0).mT.take(order, axis=1)
         # The fields of the struct `operator`, in its order.
         self._arrays = [nodes, *(np.ascontiguousarray(one, real) for one in reals)]

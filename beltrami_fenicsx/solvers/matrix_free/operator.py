@@ -1,5 +1,6 @@
 """A PETSc shell matrix for a constrained bilinear form."""
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import chain
 
@@ -23,7 +24,7 @@ def has_kernel(system: LinearSystem) -> bool:
 
 
 class MatrixFree:
-    """P A P + (1 − P) diag A, as `assembly.constrain` would assemble it. Collective.
+    """P A P, with the projector P of the constraints. Collective.
 
     If ``rough`` it is a cheaper approximation; see `cell_kernels`. It is also a level's `Operator`.
     """
@@ -36,7 +37,7 @@ class MatrixFree:
         by_part = (cell_kernels(compiler, space, part, rough) for part in system.pointwise)
         self._cells, self._facets = list(chain.from_iterable(by_part)), system.facets
         on_facets = [self._facets.kernel(compiler, space, rough)] if self._facets else []
-        self._kernels = [*self._cells, *on_facets]
+        self._kernels: list[Callable] = [*self._cells, *on_facets]
 
     @cached_property
     def diagonal(self) -> Array:
@@ -71,12 +72,9 @@ class MatrixFree:
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
         """PETSc's callback for y = A x."""
-        given, free, held = x.array_r, self.x, self._constraints.touched
-        free[:] = given
-        self._constraints.project(free)
-        result = self._constraints.project(self.plus(0, 1.0))
-        result[held] += self.diagonal[held] * (given[held] - free[held])
-        y.array_w[:] = result
+        self.x[:] = x.array_r
+        self._constraints.project(self.x)
+        y.array_w[:] = self._constraints.project(self.plus(0, 1.0))
 
     def getDiagonal(self, matrix: PETSc.Mat, diagonal: PETSc.Vec) -> None:
         """PETSc's callback for the diagonal."""

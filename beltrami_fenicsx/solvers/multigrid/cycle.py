@@ -6,18 +6,23 @@ by a common ``unit``, which keeps the user's units out of the range of single pr
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
+from dolfinx import fem, la
 
 from ...arrays import Array
+from ...fem.constraints import Constraints
+from ...runtime.compiler import Compiler
 from ...runtime.parallel import max_over_ranks
-from ..algebra import applied, diagonal_of, multiply
+from ..algebra import applied, diagonal_of, multiply, owned_entries, summed
+from ..matrix_free.kernel import REALS
 from ..matrix_free.operator import MatrixFree
-from .embedding import Embedding
 
 # Some sweeps damp the spectrum from this share of its end, over their number.
 _LOWEST = 0.15
@@ -35,6 +40,41 @@ class Assembled:
     def plus(self, load: Array | float, factor: float) -> Array:
         """load + factor A x."""
         return load + factor * multiply(self._matrix, self.x)
+
+
+class Embedding:
+    """Interpolation from what some constraints leave ``free`` into a ``fine`` space. Collective."""
+
+    def __init__(
+        self, compiler: Compiler, free: Constraints, fine: fem.FunctionSpace, rough: bool
+    ) -> None:
+        coarse, self._project = free.space, free.project
+        table = coarse.element.basix_element.tabulate(0, fine.element.interpolation_points)
+        table, nodes = table[0, :, :, 0], fine.dofmap.list
+        seen = np.zeros(nodes.max(initial=0) + 1, dtype=np.int32)
+        seen[nodes.ravel()] = np.arange(nodes.size)
+        cell, slot = np.divmod(seen[: fine.dofmap.index_map.size_local], len(table))
+        row, column = np.nonzero((np.abs(table) > 1e-12)[slot])
+        width, real = fine.dofmap.index_map_bs, REALS[rough]
+        self._pairs = row.astype(np.int32), coarse.dofmap.list[cell[row], column]
+        entries = table[slot[row], column].astype(real[0])
+        self._coarse = la.vector(coarse.dofmap.index_map, width, dtype=entries.dtype)
+        source = Path(__file__).with_name("embedding.c")
+        library = compiler.library(source, WIDTH=width, REAL=real)
+        self._add = partial(library, "apply", len(entries), entries)
+
+    def add_prolonged(self, coarse: Array, fine: Array) -> None:
+        """Add a function to a ``fine`` one. Fine vectors are contiguous and of its precision."""
+        owned_entries(self._coarse)[:] = coarse
+        self._project(owned_entries(self._coarse))
+        self._coarse.scatter_forward()
+        self._add(*self._pairs, self._coarse.array, fine)
+
+    def restricted(self, load: Array) -> Array:
+        """A fine load, tested with the coarse space, as a view that the next call overwrites."""
+        self._coarse.array.fill(0)
+        self._add(*self._pairs[::-1], load, self._coarse.array)
+        return self._project(summed(self._coarse))
 
 
 class Aggregation(NamedTuple):

@@ -22,14 +22,15 @@ from ..assembly import assemble_system, kronecker_sum, scalar_moments
 from ..krylov import Krylov, factorisation_options
 from ..matrix_free.operator import MatrixFree, has_kernel
 from ..system import LinearSystem, factorises_linear_level, may_be_rough
-from .cycle import Aggregation, Assembled, Cycle, Level
-from .embedding import Embedding
+from .cycle import Aggregation, Assembled, Cycle, Embedding, Level
 
 # A mass term that confines most cells' influence to this many cells needs no coarser levels.
 _SHORT_REACH, _MOST_CELLS = 10.0, 0.8
 _GAMG = {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 500, "pc_gamg_threshold": 0.01}
 # Ten steps can miss the end of the spectrum on a large, graded mesh, and here more are cheap.
 _GAMG["pc_gamg_esteig_ksp_max_it"] = 30
+# These lift a null space clear of the round-off of double and of single precision.
+_LIFTS = 1e-12, 1e-9
 # A level this small is factorised faster than it is smoothed.
 COARSEST_NODES = 150
 _AGGREGATION = {
@@ -98,7 +99,7 @@ def set_up(
     bottom, options = None, {}
     if coarsest is not None:
         if system.null_modes:
-            coarsest = owner.own(with_lifted_diagonal(coarsest, rough))
+            coarsest = owner.own(with_lifted_diagonal(coarsest, _LIFTS[rough]))
         options = factorisation_options("definite")
         if system.smooth_modes and not factorised:
             smooth, options = null_space(coarsest, system.smooth_modes(linear.space)), _GAMG
