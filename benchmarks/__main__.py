@@ -35,16 +35,14 @@ def speed() -> str:
     for cells in (6, 8, 10, 18):
         if cells in (6, 10):
             runs.append(("plain DOLFINx, GAMG", isolated("cube.plain", cells=cells, solver="GAMG")))
-        peer = (
-            isolated("ngsolve_cube.run", cells=cells)
-            if cells in (6, 10) and find_spec("ngsolve")
-            else None
-        )
         ours[cells] = isolated("cube.ours", cells=cells)
-        if peer:
+        if cells in (6, 10) and find_spec("ngsolve"):
+            peer = isolated("ngsolve_cube.run", cells=cells)
             runs.append(("NGSolve, condensed, BDDC", peer))
-            factor = peer["seconds"] / ours[cells]["seconds"]
-            notes.append(f"{factor:.1f} times NGSolve's speed at {peer['unknowns']:,} unknowns")
+            # The machine drifts while the peer runs, so ours is timed before it and after it.
+            times = ours[cells]["seconds"], isolated("cube.ours", cells=cells)["seconds"]
+            factors = " and ".join(f"{peer['seconds'] / seconds:.0f}" for seconds in times)
+            notes.append(f"{factors} times NGSolve's speed at {peer['unknowns']:,} unknowns")
         runs.append(("this package", ours[cells]))
     # A shared machine drifts, so one and two ranks take turns.
     rounds: list[tuple[dict[str, Any], ...]] = [

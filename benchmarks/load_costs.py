@@ -1,6 +1,5 @@
 """Where the time of a `LoadProblem` goes, and what a displacement of higher degree would cost."""
 
-import ctypes
 import subprocess
 import sys
 import tempfile
@@ -45,18 +44,6 @@ boundary = [
     {{ on = ["x0", "y0", "z0"], type = "symmetry" }},
     {{ on = "end", type = "traction", value = [0, 0, 1] }},
 ]
-"""
-# Sixteen independent chains of multiply-adds keep every unit of a core busy.
-_PEAK = """
-typedef double vec __attribute__((vector_size(8 * LANES)));
-void spin(long rounds, double *out) {
-    vec chain[16], factor = {0}, sum = {0};
-    factor += out[0];
-    for (int i = 0; i < 16; ++i) chain[i] = factor * (double)i;
-    while (rounds--) for (int i = 0; i < 16; ++i) chain[i] = chain[i] * factor + factor;
-    for (int i = 0; i < 16; ++i) sum += chain[i];
-    out[0] = sum[0] + sum[LANES - 1];
-}
 """
 
 
@@ -132,15 +119,14 @@ def kernel(path: str) -> dict[str, Any]:
     straight = is_straight(mesh)
     cells = straight.sum(), (~straight).sum()
     rates = [
-        2e-9 * count * number / timed(partial(one.add_action, x, y), 15)[1]["seconds"]
+        2e-9 * count * number / timed(partial(one, 1.0, x, y), 15)[1]["seconds"]
         for one, count, number in zip(
             cell_kernels(compiler, space, pointwise), counts, cells, strict=True
         )
     ]
-    library, rounds, seed = compiler.library(_PEAK, LANES=vector_lanes()), 10**7, np.array([0.5])
-    seconds = timed(lambda: library.spin(ctypes.c_long(rounds), seed.copy().ctypes), 5)[1][
-        "seconds"
-    ]
+    library = compiler.library(Path(__file__).with_name("peak.c"), LANES=vector_lanes())
+    rounds = 10**7
+    seconds = timed(lambda: library("spin", rounds, np.array([0.5])), 5)[1]["seconds"]
     return {"seconds": seconds, "rates": rates, "peak": 32e-9 * vector_lanes() * rounds / seconds}
 
 
@@ -188,7 +174,9 @@ def report() -> str:
     require_gmsh()
     with tempfile.TemporaryDirectory() as folder:
         path = str(make_mesh(PARTS["shaft_tension"], Path(folder, "shaft.msh"), n=3, size=1.4))
-        one, two = (isolated("load_costs.shaft", ranks=ranks, path=path) for ranks in (1, 2))
+        # A shared machine drifts, so one and two ranks take turns.
+        turns = [[isolated("load_costs.shaft", n, path=path) for n in (1, 2)] for _ in range(3)]
+        one, two = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
         speed = isolated("load_costs.kernel", path=path)
         cold = isolated("load_costs.first_runs", cache=folder)
         small = make_mesh(PARTS["shaft_tension"], Path(folder, "small.msh"), n=3, size=2.45)
@@ -202,7 +190,8 @@ def report() -> str:
             *(run["seconds"] / run["one"] for run in cases)
         ),
         f"beltrami solve takes {whole:.1f} s on 1,412 cells",
-        f"two ranks are {one['seconds'] / two['seconds']:.2f} times as fast as one",
+        f"two ranks are {one['seconds'] / two['seconds']:.2f} times as fast as one, and take "
+        f"{two['check']:.2f} s for the check",
         "the kernel does {:.0f} GFLOP/s on straight cells and {:.0f} on curved ones".format(
             *speed["rates"]
         )

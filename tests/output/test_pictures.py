@@ -175,6 +175,22 @@ def test_round_off_does_not_fray_an_edge_that_lies_on_pixels(shift):
     np.testing.assert_array_equal(front >= 0, np.pad(np.ones((4, 4)), 1))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_each_pixel_shows_the_highest_triangle_that_covers_it(seed):
+    # Some reach beyond the page, and one is seen edge-on.
+    triangles = np.random.default_rng(seed).uniform(-6, 26, (12, 3, 4))
+    triangles[0, 1] = triangles[0, 0]
+    front, found = in_front(triangles, (20, 15))
+    pixels = np.vstack([np.indices((20, 15)).reshape(2, -1), np.ones(300)])
+    corners = np.dstack([triangles[1:, :, :2], np.ones((11, 3))]).mT
+    weights = np.linalg.solve(corners, pixels)
+    values = np.where(weights.min(axis=1)[:, None] >= 0, triangles[1:, :, 2:].mT @ weights, -np.inf)
+    highest = values[:, 0].argmax(axis=0)
+    expected = values[highest, :, np.arange(300)].T
+    np.testing.assert_array_equal(front.ravel(), np.where(expected[0] > -np.inf, highest + 1, -1))
+    np.testing.assert_allclose(found.reshape(2, -1), expected, atol=1e-9)
+
+
 def test_the_colour_above_the_scale_is_not_in_the_map():
     scale = colour_scale(np.array([-1, 2]), (0, 1), "cool", exact=True)
     assert not {scale.above, scale.below} & {"#ff00ff", "#00e5ff", None}

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 import ufl
+from launch import python
 from meshes import unit
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -72,3 +73,13 @@ def test_solving_keeps_no_mesh_alive():
     mesh = weakref.ref(solve(solver="multigrid").mesh.ufl_domain())
     gc.collect()
     assert mesh() is None
+
+
+@pytest.mark.parametrize(
+    ("before", "frozen"), [("", True), ("from mpi4py import MPI; import dolfinx", False)]
+)
+def test_objects_are_kept_from_the_collector_only_if_none_can_be_a_mesh(before, frozen):
+    script = (
+        f"{before}\nimport gc, beltrami_fenicsx as bf; bf.box; print(gc.get_freeze_count() > 0)"
+    )
+    assert python("-c", script).stdout.strip() == str(frozen)
