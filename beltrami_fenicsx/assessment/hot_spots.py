@@ -99,7 +99,7 @@ class Sampling:
         closures = space.element.basix_element.entity_closure_dofs
         self._slots = np.array(closures[dim - self._on_facets])
         self._nodes = space.dofmap.list[self.cells[:, None], self._slots[self._sides]]
-        self._values, self._nodal = np.zeros(len(self.cells)), np.zeros(self._nodes.shape)
+        self._values, self._nodal = np.zeros(len(self.cells)), np.zeros(self._nodes.shape[::-1]).T
         self._tops, self.heights = np.zeros((len(self.cells), dim)), np.zeros(len(self.cells))
         # At a high degree, only the rows that come near the top deserve all their points.
         self._rough = np.full(len(self.cells), state.degree > 2)
@@ -216,10 +216,9 @@ class Sampling:
         """The rows that can be reached from one without a dip."""
         mesh, index_map = self.mesh, self._state.stress.function_space.dofmap.index_map
         level = (1 - _PROMINENCE) * mesh.comm.allreduce(self._nodal[row].max(initial=0))
-        rows = np.flatnonzero(self.heights >= level)
-        rows = rows[self._nodal[rows].max(axis=1) >= level]
-        highest = self._nodes[rows, self._nodal[rows].argmax(axis=1)]
-        members = np.where(self._nodal[rows] >= level, self._nodes[rows], highest[:, None])
+        rows = np.flatnonzero((self._nodal >= level).any(axis=1))
+        nodes, nodal = self._nodes.take(rows, axis=0), self._nodal[rows]
+        members = np.where(nodal >= level, nodes, self._nodes[rows, nodal.argmax(axis=1)][:, None])
         _, linked = linked_sets(mesh, members, index_map)
         return rows[linked == mesh.comm.allreduce(int(linked[np.isin(rows, row)].sum()))]
 

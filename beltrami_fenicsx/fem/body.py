@@ -107,7 +107,7 @@ class Body:
 
     def depths(self, cells: Array, positions: Array) -> Array:
         """`Material.depth` at ``positions`` (cells, points, d)."""
-        depths = np.zeros(positions.shape[:2])
+        depths = np.zeros(positions.shape[:2], order="F")
         for material, rows in self.among(cells):
             # Nodes on the axis may lie on its far side by round-off.
             depths[rows] = material.depth(np.abs(positions[rows, :, 0]))

@@ -14,7 +14,7 @@ from dolfinx.mesh import Mesh, compute_midpoints
 from ..arrays import Array, gather, interpolate, product
 from ..cells import determinants, jacobians
 from ..runtime.values import format_point
-from .connectivity import cells_and_sides, facet_points, is_simplex, owned_cells
+from .connectivity import cells_and_sides, facet_points, owned_cells
 
 # Mid-side nodes this near the chord, in units of the cell, are off it by round-off only.
 _STRAIGHT = 1e-10
@@ -85,15 +85,13 @@ def inverses(matrices: Array) -> tuple[Array, Array]:
 
 
 def is_straight(mesh: Mesh, tolerance: float = 0.0) -> Array:
-    """Whether each owned cell is a simplex that bulges by no more than this share of its size."""
+    """Whether each owned simplex bulges by no more than this share of its size."""
     return _bulges(mesh) <= max(tolerance, _STRAIGHT)
 
 
 @remembered
 def _bulges(mesh: Mesh) -> Array:
     nodes = cell_nodes(mesh, owned_cells(mesh))
-    if not is_simplex(mesh.basix_cell()):
-        return np.full(len(nodes), np.inf)
     points, offsets = coordinate_element(mesh).points, nodes - nodes[:, :1]
     dim = points.shape[1]
     bulges = np.linalg.norm(offsets - interpolate(points, offsets[:, 1 : dim + 1]), axis=2).max(1)

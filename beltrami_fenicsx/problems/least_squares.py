@@ -109,7 +109,8 @@ class Functional:
         self._data = []
         if has_data:
             force = body_force.sampler(self.rule[0])
-            self._data = [np.dstack([force(b.cells), self._heat(b)]) for b in self._batches]
+            data = (np.dstack([force(b.cells), self._heat(b)]) for b in self._batches)
+            self._data = list(map(np.asfortranarray, data))
 
     def system(
         self, guide: SampledGuide | None, weights: Weights | None, rotations: Iterable[Array] = ()
@@ -129,9 +130,9 @@ class Functional:
             load.array.reshape(-1, width)[:] *= mass
         for batch, given in zip(self._batches, self._data, strict=False):
             data = (batch.volumes * self._depths(batch))[..., None] * given
-            fluxes = np.zeros((*batch.volumes.shape, *shape))
+            fluxes = np.zeros((*batch.volumes.shape, *shape), order="F")
             for material, rows in self.body.among(batch.cells):
-                fluxes[rows] = np.tensordot(data[rows], equations_of(material).rows.mT, 1)
+                fluxes[rows] = np.tensordot(equations_of(material).rows, data[rows].T, (0, 0)).T
             nodes = self.space.dofmap.list[batch.cells]
             add_at_nodes(load, nodes, batch.tested(self._table, fluxes))
 

@@ -16,7 +16,7 @@ def complete_tensors(stress: Array, material: Material, temperature: Array | Non
     """The 3 × 3 tensors of ``stress`` (..., d, d), with σzz of a planar model."""
     if stress.shape[-1] == 3:
         return stress
-    full = np.zeros((*stress.shape[:-2], 3, 3))
+    full = np.zeros((*stress.shape[:-2], 3, 3), order="F")
     full[..., :2, :2] = stress
     full[..., 2, 2] = material.zz_stress(
         stress[..., 0, 0], stress[..., 1, 1], stress[..., 0, 1], temperature

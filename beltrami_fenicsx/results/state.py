@@ -121,7 +121,7 @@ def _completed(
     turned = name in quantities.IN_MATERIAL_AXES and body.anisotropic
     if stress.shape[-1] == 3 and not turned:
         return stress
-    full = np.zeros((*stress.shape[:-2], 3, 3))
+    full = np.zeros((*stress.shape[:-2], 3, 3), order="F")
     for material, rows in body.among(cells):
         heat = None if temperature is None else temperature[rows]
         full[rows] = quantities.complete_tensors(stress[rows], material, heat)
