@@ -5,7 +5,7 @@ needs. Rows act on derivatives (components, directions), with the directions of 
 """
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import basix.ufl
@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..boundary.terms import Matrices, Units
 from ..fem.body import Body
 from ..forms import Material
+from ..forms.arguments import mesh_of
 from ..forms.displacement import strain
 from ..forms.loads import imbalance, incompatibility, state_width, thermal_incompatibility
 from ..mesh.connectivity import owned_cells
@@ -46,8 +47,8 @@ class Equations(NamedTuple):
 @lru_cache(maxsize=64)
 def equations_of(material: Material) -> Equations:
     """Those of the least-squares functional."""
-    mesh, size = _any_mesh(material.dim), material.size
-    unknown, temperature = _argument(mesh, (state_width(material),)), _argument(mesh, ())
+    dim, size = material.dim, material.size
+    unknown, temperature = _argument(dim, (state_width(material),)), _argument(dim, ())
     sigma, rotation = forms.stress_and_rotation(unknown)
     tensors = sigma, rotation, material.scaled_strain(sigma)
     units = (linear_map(tensor, unknown)[..., -1].T.reshape(-1, size, size) for tensor in tensors)
@@ -56,7 +57,7 @@ def equations_of(material: Material) -> Equations:
         for equation in (imbalance(material, sigma), incompatibility(material, sigma, rotation))
     ]
     heated = replace(material, E=material.E or 1.0, alpha=material.alpha or 0.0)
-    heat = thermal_incompatibility(heated, temperature, ufl.SpatialCoordinate(mesh))
+    heat = thermal_incompatibility(heated, temperature, ufl.SpatialCoordinate(mesh_of(temperature)))
     return Equations(
         Units(*(unit.view(Matrices) for unit in units)),
         np.vstack(rows),
@@ -94,7 +95,7 @@ def _least_response(material: Material) -> float:
 @lru_cache(maxsize=64)
 def stiffness_of(material: Material, with_pressure: bool) -> Array:
     """`Pointwise.stiffness` of a displacement, or of its part beside a pressure."""
-    u = _argument(_any_mesh(material.dim), (material.dim,))
+    u = _argument(material.dim, (material.dim,))
     stiff = replace(material, E=material.E or 1.0)
     stress = (
         forms.mixed_stress(u, 0, stiff) if with_pressure else forms.displacement_stress(u, stiff)
@@ -110,12 +111,7 @@ def _on_derivatives(expression: Expr, argument: ufl.Argument, material: Material
     return linear_map(expression, argument)[..., : material.dim + material.revolved]
 
 
-def _any_mesh(dim: int) -> ufl.Mesh:
-    return ufl.Mesh(basix.ufl.element("P", ("triangle", "tetrahedron")[dim - 2], 1, shape=(dim,)))
-
-
-def _argument(mesh: ufl.Mesh, shape: tuple[int, ...]) -> ufl.Argument:
-    element = basix.ufl.element(
-        "P", mesh.ufl_coordinate_element().cell_type, 1, shape=shape or None
-    )
-    return ufl.TrialFunction(ufl.FunctionSpace(mesh, element))
+def _argument(dim: int, shape: tuple[int, ...]) -> ufl.Argument:
+    element = partial(basix.ufl.element, "P", ("triangle", "tetrahedron")[dim - 2], 1)
+    mesh = ufl.Mesh(element(shape=(dim,)))
+    return ufl.TrialFunction(ufl.FunctionSpace(mesh, element(shape=shape or None)))

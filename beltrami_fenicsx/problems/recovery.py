@@ -155,10 +155,8 @@ def _with_stiffness_error(minimum: Minimum, start: Start) -> Minimum:
     space, residuals = start.state.function_space, minimum.residuals
     volumes, own = geometry.cell_sizes(space.mesh)[1], start.guide.state
     averaged = spaces.node_values(start.state)[space.dofmap.list[: len(volumes)]]
-    gaps, sizes = (
-        np.einsum("cnk,cnk->c", v, v) / v.shape[1]
-        for v in (_stresses(own - averaged), _stresses(averaged))
-    )
+    stresses = (v[..., : -3 if v.shape[-1] == 9 else -1] for v in (own - averaged, averaged))
+    gaps, sizes = (np.einsum("cnk,cnk->c", v, v) / v.shape[1] for v in stresses)
     gap, size = sum_over_ranks(space.mesh.comm, [volumes @ gaps, volumes @ sizes])
     share = _TOO_STIFF * safe_ratio(gap, max(size, residuals.noise**2))
     smooth = share * np.sqrt(volumes * sizes)
@@ -168,10 +166,6 @@ def _with_stiffness_error(minimum: Minimum, start: Start) -> Minimum:
         estimate=float(np.hypot(residuals.estimate, share)),
     )
     return replace(minimum, residuals=residuals, roughness=np.hypot(minimum.roughness, smooth))
-
-
-def _stresses(states: Array) -> Array:
-    return states[..., : -3 if states.shape[-1] == 9 else -1]
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,13 @@ from ufl.classes import Expr
 from ..arrays import Array
 from ..fem import spaces
 from ..fem.body import Body
+from ..fem.quadrature import add_at_nodes
 from ..fem.regions import Regions
 from ..forms.arguments import stored_components
 from ..mesh import connectivity, geometry
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import max_over_ranks, sum_over_ranks
+from ..solvers.algebra import summed
 from ..solvers.linear import LinearSolver
 
 # What the solvers leave of a stress that should cancel, with a wide margin.
@@ -110,7 +112,6 @@ def measure_residuals(
     linear = basix.create_element(basix.ElementFamily.P, mesh.basix_cell(), 1)
     hats, vertices = linear.tabulate(0, points)[0, :, :, 0].T, connectivity.adjacent(mesh, dim, 0)
     moments = la.vector(mesh.topology.index_map(0), dim + 1)
-    by_vertex = moments.array.reshape(-1, dim + 1)
     squares, sums = np.zeros(len(connectivity.owned_cells(mesh))), np.zeros(2)
     for cells in connectivity.batches(mesh, len(points)):
         volumes = geometry.volume_weights(mesh, (points, weights), cells)
@@ -119,9 +120,8 @@ def measure_residuals(
         squares[cells] = np.einsum("cqi,cqi->c", weighted[..., :dim], values[..., :dim])
         sums += weighted[..., dim:].sum(axis=(0, 1))
         weighted[..., dim] = volumes
-        np.add.at(by_vertex, vertices[cells], hats @ weighted[..., : dim + 1])
-    moments.scatter_reverse(la.InsertMode.add)
-    by_vertex = by_vertex[: moments.index_map.size_local]
+        add_at_nodes(moments, vertices[cells], hats @ weighted[..., : dim + 1])
+    by_vertex = summed(moments).reshape(-1, dim + 1)
     smooth = np.sum(by_vertex[:, :dim] ** 2 / by_vertex[:, dim:])
 
     smooth, *totals = sum_over_ranks(comm, [smooth, squares.sum(), *sums])

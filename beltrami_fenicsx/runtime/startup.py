@@ -48,9 +48,13 @@ def _stop_ufl_keeping_meshes() -> None:
                 method._method_cache = None
 
 
-_first = "dolfinx" not in sys.modules
-_load_stack()
-_stop_ufl_keeping_meshes()
+# Searching these modules for garbage takes a tenth of a small run. No mesh can exist before them.
+_first, _thresholds = "dolfinx" not in sys.modules, gc.get_threshold()
+try:
+    gc.set_threshold(0)
+    _load_stack()
+finally:
+    gc.set_threshold(*_thresholds)
 if _first:
-    # Searching these modules for garbage takes a tenth of a small run. No mesh is among them.
     gc.freeze()
+_stop_ufl_keeping_meshes()

@@ -98,18 +98,12 @@ def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc
     return moments
 
 
-def kronecker_sum(
-    moments: Sequence[Sequence[PETSc.Mat]],
-    parts: Sequence[Pointwise],
-    boundary: PETSc.Mat | None = None,
-) -> PETSc.Mat:
-    """The operator from the `scalar_moments` of each part, plus a ``boundary`` matrix."""
+def kronecker_sum(moments: Sequence[Sequence[PETSc.Mat]], parts: Sequence[Pointwise]) -> PETSc.Mat:
+    """The operator from the `scalar_moments` of each part."""
     matrix, *others = map(_of_part, moments, parts)
     for other in others:
         matrix.axpy(1.0, other)
         other.destroy()
-    if boundary is not None:
-        matrix.axpy(1.0, boundary, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
     return matrix
 
 

@@ -13,6 +13,7 @@ from petsc4py import PETSc
 import numpy as np
 
 from ...arrays import Array
+from ...cells import is_simplex
 from ...fem.regions import Regions
 from ...mesh.geometry import cell_sizes
 from ...runtime.compiler import Compiler
@@ -129,7 +130,10 @@ def _is_screened(system: LinearSystem) -> bool:
 def _coarsened(system: LinearSystem, degree: int) -> LinearSystem:
     """The same form on elements of lower degree, with the quadrature that these need."""
     space = Regions.of(system.space).space(degree, tuple(system.space.value_shape))
-    lower = max(system.pointwise[0].quadrature_degree - 2 * (system.degree - degree), 0)
+    part, simplex = system.pointwise[0], is_simplex(space.mesh.basix_cell())
+    # The gradients of a linear simplex are nearly constant, even if it is curved.
+    constant = simplex and degree == 1 and part.weight is None and not part.revolved
+    lower = 0 if constant else max(part.quadrature_degree - 2 * (system.degree - degree), 0)
     parts = [replace(part, quadrature_degree=lower) for part in system.pointwise]
     return replace(system, pointwise=parts, constraints=system.constraints.on(space))
 
@@ -172,7 +176,9 @@ def aggregated_levels(
             columns = scalar.getLocalSize()[1]
             prolongation = componentwise(scalar.getValuesCSR(), columns, width, compiler.comm)
             moments = [[scratch.own(one.ptap(scalar)) for one in of_part] for of_part in moments]
-            boundary = None if boundary is None else scratch.own(boundary.ptap(prolongation))
-            matrix = owner.own(kronecker_sum(moments, parts, boundary))
+            matrix = owner.own(kronecker_sum(moments, parts))
+            if boundary is not None:
+                boundary = scratch.own(boundary.ptap(prolongation))
+                matrix.axpy(1.0, boundary, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
             levels.append((matrix, Aggregation(owner.own(prolongation))))
     return levels[::-1]
