@@ -77,6 +77,11 @@ def is_simplex(cell: basix.CellType) -> bool:
     return cell in (basix.CellType.triangle, basix.CellType.tetrahedron)
 
 
+def middle(cell: basix.CellType) -> Array:
+    """That of the reference cell, as one point (1, d)."""
+    return basix.geometry(cell).mean(axis=0, keepdims=True)
+
+
 def nearest_nodes(wanted: Array, nodes: Array) -> Array:
     """For each of the ``wanted`` reference points, the index of the nearest of ``nodes``."""
     return np.abs(wanted[..., None, :] - nodes).sum(axis=-1).argmin(axis=-1)
@@ -119,8 +124,7 @@ class Determinant:
 
     def at_centre(self, nodes: Array) -> tuple[Array, Array]:
         """Its value, and what that would be if the cell's axes were at right angles."""
-        centre = basix.geometry(self.element.cell_type).mean(axis=0, keepdims=True)
-        axes = jacobians(self.element, nodes - nodes[:, :1], centre)[:, 0]
+        axes = jacobians(self.element, nodes - nodes[:, :1], middle(self.element.cell_type))[:, 0]
         return determinants(axes), np.linalg.norm(axes, axis=1).prod(axis=1)
 
     def exceeds(self, nodes: Array, scales: Array, floors: Array) -> Array:

@@ -130,7 +130,7 @@ def _step(problem: Problem, now: Assessment, goal: Goal, degree: int) -> Assessm
     if now.plain.loading is None:
         problem._require_memory(degree)
         whole = problem._solve(degree)
-        finer = Finer(now.state, Patch.of_whole(mesh), whole.state, 0.0)
+        finer = Finer(now.state, Patch(mesh, mesh, connectivity.local_cells(mesh)), whole.state, 0)
         return _raised(replace(now, plain=whole), finer, candidates, goal)
 
     # Between materials, cells far from a patch decide how much of the load passes through it.

@@ -76,7 +76,7 @@ def nodes_on(space: fem.FunctionSpace, group: Group) -> Array:
         topology.create_connectivity(dim, topology.dim)
         topology.create_connectivity(topology.dim, dim)
         marks.array[fem.locate_dofs_topological(space, dim, entities, remote=False)] = 1
-    return connectivity.marked_on_any_rank(marks)
+    return np.flatnonzero(connectivity.marked_on_any_rank(marks)).astype(np.int32)
 
 
 def find_selection(

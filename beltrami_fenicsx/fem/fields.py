@@ -12,6 +12,7 @@ from dolfinx.mesh import EntityMap, Mesh, create_submesh
 from ufl.classes import Expr
 
 from ..arrays import Array
+from ..cells import middle
 from ..forms.arguments import stored_components
 from ..mesh import connectivity, geometry
 from ..mesh.domain import Patch
@@ -338,8 +339,7 @@ class Field:
         """Rows from points (cells, n, 3). A source that jumps also gets a point inside the cell."""
         if self._foreign is None or not self._foreign_jumps:
             return points.reshape(-1, 3)
-        centre = basix.geometry(self.mesh.basix_cell()).mean(axis=0, keepdims=True)
-        towards = geometry.positions(self.mesh, centre, cells) - points
+        towards = geometry.positions(self.mesh, middle(self.mesh.basix_cell()), cells) - points
         # The way to the centre may meet the interface at a flat angle.
         step = 10 * node_round_off(self._foreign.function_space.mesh)
         step += _SIDE_STEP * np.abs(self.mesh.geometry.x).max(initial=0)
@@ -454,8 +454,7 @@ def _on_each_side(
     expression = ufl.replace(
         expression, {ufl.FacetNormal(mesh): normal / ufl.sqrt(ufl.dot(normal, normal))}
     )
-    centre = basix.geometry(connectivity.facet_shape(mesh.basix_cell())).mean(axis=0, keepdims=True)
-    sizes = []
+    centre, sizes = middle(connectivity.facet_shape(mesh.basix_cell())), []
     for quantity in _facet_quantities(expression):
         holder = fem.Function(spaces.broken_space(mesh, 0, quantity.ufl_shape))
         size = compiler.evaluator(quantity, centre)(np.column_stack([cells, sides]))

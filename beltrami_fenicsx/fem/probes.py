@@ -100,8 +100,7 @@ class Located:
         if not len(self.cells):
             return np.zeros((0, space.dofmap.index_map_bs))
         table = space.element.basix_element.tabulate(0, self.reference)[0, :, :, 0]
-        nodal = spaces.node_values(function)[space.dofmap.list[self.cells]]
-        return np.einsum("pn,pnc->pc", table, nodal)
+        return np.einsum("pn,pnc->pc", table, spaces.in_cells(function, self.cells))
 
     def shared(self, own: Array) -> Array:
         """A row for every point from those for this rank's; zero if not found. Collective."""
@@ -252,7 +251,7 @@ def _pull_back(mesh: Mesh, nodes: Array, points: Array) -> tuple[Array, Array]:
     """Newton's method for all pairs at once. DOLFINx's raises on a point outside a curved cell."""
     element, cell = geometry.coordinate_element(mesh), mesh.basix_cell()
     nodes = nodes - points[:, None]
-    reference = np.tile(basix.geometry(cell).mean(axis=0), (len(points), 1))
+    reference = np.tile(connectivity.middle(cell), (len(points), 1))
     active = np.arange(len(points))
     for _ in range(_NEWTON_STEPS):
         table = element.tabulate(1, reference[active])[..., 0]

@@ -61,8 +61,7 @@ def in_cells(function: fem.Function, cells: Array) -> Array:
 
 def sample(function: fem.Function, points: Array, cells: Array) -> Array:
     """Stored components (cells, points, components) of a Lagrange function."""
-    space = function.function_space
-    table = space.element.basix_element.tabulate(0, points)[0, :, :, 0]
+    table = function.function_space.element.basix_element.tabulate(0, points)[0, :, :, 0]
     return interpolate(table, in_cells(function, cells))
 
 

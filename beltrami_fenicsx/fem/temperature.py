@@ -122,7 +122,7 @@ def drawn_in(
     element: basix.finite_element.FiniteElement, points: Array, share: float = _WELL_INSIDE
 ) -> Array:
     """Reference ``points``, drawn away from the cell's sides."""
-    centre = basix.geometry(element.cell_type).mean(axis=0)
+    centre = connectivity.middle(element.cell_type)
     return centre + share * (points - centre)
 
 

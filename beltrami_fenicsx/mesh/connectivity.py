@@ -9,7 +9,7 @@ from dolfinx import fem, la
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
 from ..arrays import POINTS_PER_BATCH, Array, by_value, in_batches  # noqa: F401
-from ..cells import is_simplex, nearest_nodes  # noqa: F401
+from ..cells import is_simplex, middle, nearest_nodes  # noqa: F401
 from ..runtime.parallel import max_over_ranks
 
 
@@ -91,10 +91,10 @@ def vertex_nodes(mesh: Mesh) -> Array:
 
 
 def marked_on_any_rank(marks: la.Vector) -> Array:
-    """The local indices, ghosts included, that some rank has made non-zero. Collective."""
+    """Whether some rank has made each local entry non-zero, ghosts included. Collective."""
     marks.scatter_reverse(la.InsertMode.add)
     marks.scatter_forward()
-    return np.flatnonzero(marks.array).astype(np.int32)
+    return marks.array != 0
 
 
 def flagged(mesh: Mesh, dim: int, entities: Array) -> Array:
@@ -102,8 +102,7 @@ def flagged(mesh: Mesh, dim: int, entities: Array) -> Array:
     mesh.topology.create_entities(dim)
     marks = la.vector(mesh.topology.index_map(dim))
     marks.array[np.asarray(entities, dtype=np.int32)] = 1
-    marked_on_any_rank(marks)
-    return marks.array > 0
+    return marked_on_any_rank(marks)
 
 
 def vertices_on(mesh: Mesh, dim: int, entities: Array) -> Array:

@@ -198,11 +198,6 @@ class Patch:
         parents = cell_map.sub_topology_to_topology(connectivity.local_cells(mesh), False)
         return cls(whole, mesh, parents)
 
-    @classmethod
-    def of_whole(cls, whole: Mesh) -> "Patch":
-        """A mesh as a patch of itself."""
-        return cls(whole, whole, connectivity.local_cells(whole))
-
     def group(self, group: Group) -> Group:
         """The patch's owned entities among some of the whole."""
         return {dim: self.entities(dim, group[dim]) for dim in sorted(group)}

@@ -12,7 +12,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh, compute_midpoints
 
 from ..arrays import Array, gather, interpolate, product
-from ..cells import determinants, jacobians
+from ..cells import determinants, jacobians, middle
 from ..runtime.values import format_point
 from .connectivity import cells_and_sides, facet_points, owned_cells
 
@@ -66,8 +66,7 @@ def cell_jacobians(mesh: Mesh, points: Array, cells: Array) -> Array:
 
 def central_jacobians(mesh: Mesh, cells: Array) -> Array:
     """Those (cells, d, d) at the middle of each."""
-    centre = basix.geometry(mesh.basix_cell()).mean(axis=0, keepdims=True)
-    return cell_jacobians(mesh, centre, cells)[:, 0]
+    return cell_jacobians(mesh, middle(mesh.basix_cell()), cells)[:, 0]
 
 
 def inverses(matrices: Array) -> tuple[Array, Array]:
@@ -118,8 +117,7 @@ def cell_sizes(mesh: Mesh) -> tuple[Array, Array]:
 @remembered
 def cell_centres(mesh: Mesh) -> Array:
     """Where the middle of the reference cell lies in each owned cell."""
-    centre = basix.geometry(mesh.basix_cell()).mean(axis=0, keepdims=True)
-    return positions(mesh, centre, owned_cells(mesh))[:, 0]
+    return positions(mesh, middle(mesh.basix_cell()), owned_cells(mesh))[:, 0]
 
 
 @remembered

@@ -8,7 +8,7 @@ from itertools import combinations
 import basix
 import numpy as np
 from dolfinx import la
-from dolfinx.mesh import Mesh, entities_to_geometry
+from dolfinx.mesh import Mesh
 
 from ..arrays import Array
 from ..cells import ADVICE_ON_CURVED_CELLS, Determinant, lagrange, orientations, senses
@@ -155,16 +155,11 @@ class CellShapes:
     @cached_property
     def thickness(self) -> float:
         """Twice the volume over the surface: a plate's thickness, a rod's radius. Collective."""
-        mesh, dim = self.mesh, self.mesh.topology.dim
-        facets = connectivity.boundary_facets(mesh)
-        mesh.topology.create_connectivity(dim, dim - 1)
-        x = mesh.geometry.x[entities_to_geometry(mesh, dim - 1, facets)]
-        span = x[:, 1] - x[:, 0]
-        if dim == 3:
-            span = np.cross(span, x[:, 2] - x[:, 0])
-            span *= basix.cell.volume(connectivity.facet_shape(mesh.basix_cell()))
-        sizes = [self.volumes.sum(), np.linalg.norm(span, axis=1).sum()]
-        volume, surface = sum_over_ranks(mesh.comm, sizes)
+        mesh, shape = self.mesh, connectivity.facet_shape(self.mesh.basix_cell())
+        sides = connectivity.cells_and_sides(mesh, connectivity.boundary_facets(mesh))
+        centre, weight = basix.make_quadrature(shape, 0)
+        areas = geometry.side_frames(mesh, *sides, centre)[2] @ weight
+        volume, surface = sum_over_ranks(mesh.comm, [self.volumes.sum(), areas.sum()])
         return float(2 * volume / surface)
 
     @property

@@ -61,7 +61,7 @@ class SampledGuide(NamedTuple):
 
     Attributes:
         state: Its σ and Q, (cells, nodes, components).
-        distortion: `Guide.mechanical` in the `Functional.skin`, (its cells, nodes, d²).
+        distortion: `Guide.mechanical` in the cells behind faces, `Functional.skin`.
         displacement: As a Lagrange function.
     """
 
@@ -78,10 +78,7 @@ class Weights(NamedTuple):
 
 
 class Functional:
-    """J on the functions of one degree, which jump between materials.
-
-    Its ``skin`` are the owned cells with a facet on the boundary or on an interface.
-    """
+    """J on the functions of one degree, which jump between materials."""
 
     def __init__(self, loading: Loading, temperature: fem.Function | None, degree: int) -> None:
         body, body_force = loading.body, loading.body_force

@@ -1,6 +1,5 @@
 """What a picture shows, from where, in which colours and where on the page, with no OpenGL."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -252,7 +251,7 @@ def in_front(triangles: Array, size: tuple[int, int]) -> tuple[Array, Array]:
     weights /= np.where(spans.all(axis=1), areas, 1)[:, None, None]
     planes = np.hstack([weights, triangles[..., 2:].mT @ weights]).T.copy()
 
-    front, heights = np.full(math.prod(size), -1), np.full(math.prod(size), -np.inf)
+    front, heights = np.full(np.prod(size), -1), np.full(np.prod(size), -np.inf)
     for _, chosen in by_value(np.cumsum(spans.prod(axis=1)) // _PIXELS_PER_BATCH):
         # In each column of pixels, a triangle covers those where no weight is negative.
         run, x = runs(spans[chosen, 0])

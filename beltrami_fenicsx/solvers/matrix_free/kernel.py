@@ -97,8 +97,7 @@ class CellKernel:
         self._arrays = [nodes, *(np.ascontiguousarray(one, real) for one in reals)]
         self._operator = np.array([len(cells), *(a.ctypes.data for a in self._arrays)], np.intp)
 
-        centre = basix.geometry(element.cell_type).mean(axis=0)
-        measured = np.tile(centre, (len(points), 1)) if straight else points
+        measured = 0 * points + connectivity.middle(element.cell_type) if straight else points
         slopes = geometry.coordinate_element(mesh).tabulate(1, measured)[1:].astype(real)
         nodes, x = mesh.geometry.dofmaps[0].take(cells, axis=0), mesh.geometry.x
         self._library("measure", self._operator, nodes.shape[2], nodes, x, self._length, slopes)
