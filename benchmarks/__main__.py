@@ -4,6 +4,7 @@ import argparse
 import os
 import tempfile
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -52,6 +53,11 @@ def speed() -> str:
     runs.append(("this package, 2 ranks (GB each)", rounds[0][1]))
     gains = ", ".join(f"{one['seconds'] / two['seconds']:.2f}" for one, two in rounds)
     notes.append(f"two ranks are {gains} times as fast as one, in three turns")
+    # Cores that share a cache and a memory bus slow each other, whatever the program does.
+    with ThreadPoolExecutor() as pool:
+        both = list(pool.map(lambda _: isolated("cube.ours", cells=18)["seconds"], range(2)))
+    ceiling = 2 * rounds[-1][0]["seconds"] / max(both)
+    notes.append(f"two independent solves at once do {ceiling:.2f} times the work of one")
     for cost in ("seconds", "GB"):
         large, small = (ours[cells][cost] / ours[cells]["unknowns"] for cells in (18, 8))
         notes.append(f"{cost} per unknown at 998,250 are {large / small:.2f} times those at 93,750")

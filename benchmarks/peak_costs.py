@@ -86,7 +86,7 @@ def _speed_row(name: str, path: Path, label: str) -> list[object]:
     return [
         label,
         _cells(domain),
-        *(f"{one.seconds:.1f}" for one in (cost, with_tolerance, peer.cost)),
+        *(f"{one.seconds:.2f}" for one in (cost, with_tolerance, peer.cost)),
         f"{cost.seconds / peer.cost.seconds:.2f}",
         *(f"{one.gigabytes:.2f}" for one in (cost, peer.cost)),
         peer.solver,

@@ -41,10 +41,7 @@ def applied(action: Callable[..., None], vector: Array, work: Sequence[PETSc.Vec
 
 def diagonal_of(matrix: PETSc.Mat) -> Array:
     """Its owned entries. Collective."""
-    vector = matrix.getDiagonal()
-    entries = vector.array_r.copy()
-    vector.destroy()
-    return entries
+    return applied(lambda _, y: matrix.getDiagonal(y), np.zeros(1), matrix.createVecs())
 
 
 def with_lifted_diagonal(matrix: PETSc.Mat, share: float = 1e-12) -> PETSc.Mat:

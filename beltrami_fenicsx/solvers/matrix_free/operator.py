@@ -26,7 +26,7 @@ def has_kernel(system: LinearSystem) -> bool:
 class MatrixFree:
     """P A P, with the projector P of the constraints. Collective.
 
-    If ``rough`` it is a cheaper approximation; see `cell_kernels`. It is also a level's `Operator`.
+    If ``rough`` it is a cheaper approximation; see `cell_kernels`.
     """
 
     def __init__(self, system: LinearSystem, compiler: Compiler, rough: bool = False) -> None:

@@ -77,11 +77,10 @@ def cluster_entries(
     """
     space, mesh, width = system.space, system.space.mesh, system.constraints.width
     dim, owned = mesh.topology.dim, connectivity.owned_cells(mesh)
+    shape = width, dim + pointwise.revolved
     points, rule = basix.make_quadrature(mesh.basix_cell(), pointwise.quadrature_degree)
     table = space.element.basix_element.tabulate(1, points)[..., 0].transpose(0, 2, 1)
-    by_direction = np.einsum(
-        "cacb->abc", pointwise.stiffness.reshape((width, dim + pointwise.revolved) * 2)
-    )
+    by_direction = np.einsum("cacb->abc", pointwise.stiffness.reshape(shape * 2))
     a, b = np.tril_indices(dim)
     # The kernel's symmetrised moments count a = b twice.
     stiffness = (by_direction[a, b] + by_direction[b, a]) / np.where(a == b, 4, 2)[:, None]
@@ -123,9 +122,7 @@ class Factors:
         row_start = np.searchsorted(rows[self._sorting], np.arange(size + 1))
         self._pattern = row_start.astype(np.int32), np.minimum(first, second)[self._sorting]
         self._parent, lengths, seen = np.zeros((3, size), np.int32)
-        self.fits = bool(
-            kernel("analyse", size, limit, *self._pattern, self._parent, lengths, seen)
-        )
+        self.fits = kernel("analyse", size, limit, *self._pattern, self._parent, lengths, seen) > 0
         self._start = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
         self.work = float(np.sum(lengths.astype(float) ** 2)) / 2
 
@@ -207,9 +204,8 @@ def block_jacobi(
             return None
         with raising_on_all_ranks(comm):
             found = [cluster_entries(kernel, system, part, clusters) for part in system.pointwise]
-            pairs, entries = (
-                found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
-            )
+            by_kind = zip(*found, strict=True)
+            pairs, entries = found[0] if len(found) == 1 else map(np.concatenate, by_kind)
         pairs, entries = _sent_home(system, count, clusters, pairs, entries)
         with raising_on_all_ranks(comm):
             on_diagonal = pairs[:, 0] == pairs[:, 1]
