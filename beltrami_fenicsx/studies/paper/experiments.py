@@ -62,7 +62,7 @@ class Published:
         """The relative deviation that counts as a match.
 
         What is left is round-off and the error of an iterative solve, which vary with the machine.
-        So each limit is 4 to 8 times the worst deviation of its kind, given beside it.
+        So each limit is some 4 times the worst deviation of its kind, given beside it, or more.
         """
         case = self.case
         if self.quantity.endswith("eigenvalues"):
@@ -77,10 +77,10 @@ class Published:
             # Planar I is unstable with a mixed boundary, and amplifies round-off.
             unstable = (case.variant, case.boundary) == ("symmetric", "mixed")
             return 2e-5 if unstable else 1.5e-8  # 3.8e-6 and 2.5e-9
-        # The cube is solved to a residual of 1e-11, which counts most where the value is smallest.
+        # The cube is solved to a residual of 1e-12, which counts most where the value is smallest.
         if case.variant == "displacement":
-            return 3e-10  # 4.2e-11
-        return 6e-8 if case.study == "solid_mixed" else 5e-9  # 1.3e-8 and 1.0e-9
+            return 3e-10  # 1.1e-12
+        return 6e-8 if case.study == "solid_mixed" else 5e-9  # 2.1e-9 and 1.3e-9
 
 
 def plotted_values() -> list[Published]:
@@ -137,7 +137,7 @@ def compute(case: Case) -> dict[str, float]:
         options |= {"norm_degree": 2 * case.degree, "solver": "direct"}
         options["distributional"] = case.study != "planar_convergence"
     else:
-        options |= {"petsc_options": {"ksp_rtol": 1e-11}}
+        options |= {"petsc_options": {"ksp_rtol": 1e-12}}
     measure = displacement_errors if case.variant == "displacement" else stress_errors
     with warnings.catch_warnings():
         # The paper runs unstable variants and very coarse meshes on purpose.
