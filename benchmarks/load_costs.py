@@ -127,7 +127,7 @@ def kernel(path: str) -> dict[str, Any]:
     library = compiler.library(Path(__file__).with_name("peak.c"), LANES=vector_lanes())
     rounds = 10**7
     seconds = timed(lambda: library("spin", rounds, np.array([0.5])), 5)[1]["seconds"]
-    return {"seconds": seconds, "rates": rates, "peak": 32e-9 * vector_lanes() * rounds / seconds}
+    return {"seconds": seconds, "rates": rates, "peak": 24e-9 * vector_lanes() * rounds / seconds}
 
 
 def against_displacements(cell_type: str, cells: int, degree: int, method: str) -> dict[str, Any]:

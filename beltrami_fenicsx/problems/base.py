@@ -33,7 +33,7 @@ from .statics import Loading
 # A hexahedron then has 130,000 points.
 _HIGHEST_QUADRATURE = 100
 # Linear elements have many cells for each unknown, and so need this multiple of the memory.
-_IF_LINEAR = 1.7
+_IF_LINEAR = 2.5
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class PlainSolve:
 class Problem:
     """A mesh with its materials, sources and choice of solver, checked. Collective."""
 
-    _BYTES_AN_UNKNOWN: ClassVar[int] = 300
+    _BYTES_AN_UNKNOWN: ClassVar[int] = 200
     """A little below the least that has been measured for a solve by multigrid."""
 
     def __init__(

@@ -38,7 +38,7 @@ _SAFETY, _ROUND_OFF = 1e-2, 1e-12
 class PlainLoadProblem(Problem):
     """The plain solve of the public `LoadProblem`, which describes the arguments."""
 
-    _BYTES_AN_UNKNOWN = 480
+    _BYTES_AN_UNKNOWN = 350
 
     def __init__(
         self,

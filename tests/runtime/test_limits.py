@@ -52,10 +52,10 @@ def test_the_highest_degree_still_solves():
 @pytest.mark.three_ranks
 def test_a_problem_that_cannot_fit_says_so_before_it_starts(monkeypatch):
     domain = unit(2, 60)
-    # 60² cells have 43,200 unknowns, of 480 bytes each on all ranks together.
-    monkeypatch.setenv("BELTRAMI_MEMORY_GB", "0.02")
+    # 60² cells have 43,200 unknowns, of 350 bytes each on all ranks together.
+    monkeypatch.setenv("BELTRAMI_MEMORY_GB", "0.015")
     with pytest.raises(
-        ValueError, match=r"3,600 cells at degree 2 needs at least 0.0207.* 0.02 GB free"
+        ValueError, match=r"3,600 cells at degree 2 needs at least 0.0151.* 0.015 GB free"
     ):
         bf.LoadProblem(domain, PLATE, boundaries=PULL)
     bf.StressProblem(domain, PLATE, boundaries=ALL_ROUND)

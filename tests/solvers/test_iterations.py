@@ -12,23 +12,23 @@ MIXED = ("xmin", "ymin", "zmax")
 OPTIONS = {"solver": "multigrid", "petsc_options": {"ksp_rtol": 1e-8}}
 # By dimension and ν: the manual's largest count on uniform meshes, for the degrees 1 to 4.
 UNIFORM = {
-    (2, 0): (12, 11, 12, 11),
-    (2, 0.5): (12, 11, 12, 11),
-    (3, 0): (15, 14, 18, 13),
-    (3, 0.5): (11, 11, 14, 10),
+    (2, 0): (12, 11, 11, 11),
+    (2, 0.5): (12, 11, 11, 11),
+    (3, 0): (15, 14, 13, 13),
+    (3, 0.5): (11, 10, 10, 10),
 }
 # The manual's counts in 2D and 3D.
 OTHERS = {
-    "simplices": (17, 24),
-    "simplices with slivers": (18, 23),
-    "curved": (17, 22),
-    "graded 1:10 on every axis": (19, 13),
-    "graded 1:100 on every axis": (17, 10),
-    "stretched 4:1": (7, 8),
-    "stretched 16:1": (7, 7),
+    "simplices": (12, 16),
+    "simplices with slivers": (12, 15),
+    "curved": (13, 14),
+    "graded 1:10 on every axis": (12, 10),
+    "graded 1:100 on every axis": (10, 8),
+    "stretched 4:1": (6, 6),
+    "stretched 16:1": (6, 6),
 }
 # The largest of those for LoadProblem's guide and stress, on any of these meshes.
-GUIDE, STRESS = 12, 10
+GUIDE, STRESS = 10, 10
 
 
 def allowed(count):
