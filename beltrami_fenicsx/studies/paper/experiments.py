@@ -62,7 +62,7 @@ class Published:
         """The relative deviation that counts as a match.
 
         What is left is round-off and the error of an iterative solve, which vary with the machine.
-        So each limit is some 4 times the worst deviation of its kind, given beside it, or more.
+        So each limit is about 4 to 8 times the worst deviation of its kind, given beside it.
         """
         case = self.case
         if self.quantity.endswith("eigenvalues"):
@@ -79,8 +79,8 @@ class Published:
             return 2e-5 if unstable else 1.5e-8  # 3.8e-6 and 2.5e-9
         # The cube is solved to a residual of 1e-12, which counts most where the value is smallest.
         if case.variant == "displacement":
-            return 3e-10  # 1.1e-12
-        return 6e-8 if case.study == "solid_mixed" else 5e-9  # 2.1e-9 and 1.3e-9
+            return 8e-12  # 1.1e-12
+        return 1.6e-8 if case.study == "solid_mixed" else 5e-9  # 2.1e-9 and 1.3e-9
 
 
 def plotted_values() -> list[Published]:
