@@ -12,7 +12,7 @@ from dolfinx import fem
 from dolfinx.mesh import Mesh, compute_midpoints
 
 from ..arrays import Array, gather, interpolate, product
-from ..cells import determinants, jacobians, middle
+from ..cells import determinants, jacobians, middle, nearest_nodes
 from ..runtime.values import format_point
 from .connectivity import cells_and_sides, facet_points, owned_cells
 
@@ -84,7 +84,7 @@ def inverses(matrices: Array) -> tuple[Array, Array]:
 
 
 def is_straight(mesh: Mesh, tolerance: float = 0.0) -> Array:
-    """Whether each owned simplex bulges by no more than this share of its size."""
+    """Whether each owned cell is off an affine one by no more than this share of its size."""
     return _bulges(mesh) <= max(tolerance, _STRAIGHT)
 
 
@@ -92,12 +92,11 @@ def is_straight(mesh: Mesh, tolerance: float = 0.0) -> Array:
 def _bulges(mesh: Mesh) -> Array:
     nodes = cell_nodes(mesh, owned_cells(mesh))
     points, offsets = coordinate_element(mesh).points, nodes - nodes[:, :1]
-    dim = points.shape[1]
-    bulges = np.linalg.norm(offsets - interpolate(points, offsets[:, 1 : dim + 1]), axis=2).max(1)
+    edges = offsets[:, nearest_nodes(np.eye(points.shape[1]), points)]
+    bulges = np.linalg.norm(offsets - interpolate(points, edges), axis=2).max(1)
     # Against the cell's smallest height, since a sliver is bent out of shape by very little.
-    edges = offsets[:, 1 : dim + 1, :dim]
     with np.errstate(all="ignore"):
-        heights = 1 / np.linalg.norm(inverses(edges)[0], axis=(1, 2))
+        heights = 1 / np.linalg.norm(inverses(edges[..., : points.shape[1]])[0], axis=(1, 2))
         return np.nan_to_num(bulges / heights, nan=np.inf)
 
 

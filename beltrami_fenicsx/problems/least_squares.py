@@ -24,7 +24,7 @@ from ..runtime.parallel import sum_over_ranks
 from ..solvers.assembly import completed_load
 from ..solvers.linear import LinearSolver, SolverChoice
 from ..solvers.matrix_free.coefficients import Pointwise
-from ..solvers.matrix_free.kernel import FacetMass
+from ..solvers.matrix_free.facets import FacetMass
 from ..solvers.system import LinearSystem
 from .operators import blindness, equations_of
 from .residuals import (

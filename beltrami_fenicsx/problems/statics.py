@@ -27,7 +27,7 @@ from ..runtime.compiler import Compiler
 from ..runtime.parallel import max_over_ranks, sum_over_ranks
 from ..solvers.algebra import owned_entries
 from ..solvers.assembly import completed_load
-from ..solvers.matrix_free.kernel import FacetMass
+from ..solvers.matrix_free.facets import FacetMass
 
 # What is left of a purely rigid motion, as a share of it, once it has been subtracted.
 _LEFT_OVER = 1e-7

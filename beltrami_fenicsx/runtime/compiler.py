@@ -197,12 +197,13 @@ class Compiler:
 def _call(library: ctypes.CDLL, name: str, *arguments: Array | float) -> int:
     function = getattr(library, name)
     function.restype = ctypes.c_int64
-    return function(*map(_in_c, arguments))
+    held = [np.ascontiguousarray(v) if isinstance(v, np.ndarray) else v for v in arguments]
+    return function(*map(_in_c, held))
 
 
 def _in_c(value: Array | float) -> object:
     if isinstance(value, np.ndarray):
-        return np.ascontiguousarray(value).ctypes
+        return ctypes.c_void_p(value.ctypes.data)
     return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int64(value)
 
 

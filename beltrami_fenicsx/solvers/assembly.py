@@ -72,18 +72,15 @@ def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc
     table = element.tabulate(1, rule[0])[..., 0]
     size, covered = element.dim, pointwise.covered(mesh)
     nodes, dim = space.dofmap.list[covered], mesh.topology.dim + pointwise.revolved
-    by_cell = np.zeros((dim * dim + (pointwise.weight is not None), len(nodes), size, size))
+    slopes = np.zeros((dim, len(nodes), len(rule[0]), size))
+    volumes = np.zeros((len(nodes), len(rule[0]), 1))
     for rows in connectivity.in_batches(np.arange(len(covered)), len(rule[0]) * size):
         batch = cell_batch(mesh, rule, covered[rows], pointwise.revolved)
-        slopes = batch.derivatives(table, np.eye(size)[None])
-        volumes = batch.volumes if batch.radii is None else batch.volumes * batch.radii
-        flat = np.ascontiguousarray(slopes).reshape(*volumes.shape, dim * size)
-        pairs = (flat.mT @ (volumes[..., None] * flat)).reshape(-1, dim, size, dim, size)
-        for k, (i, j) in enumerate(np.ndindex(dim, dim)):
-            by_cell[k, rows] = pairs[:, i, :, j]
-        if pointwise.weight is not None:
-            weighted = pointwise.weight[batch.cells, None] * volumes
-            by_cell[-1, rows] = (table[0].T * weighted[:, None]) @ table[0]
+        slopes[:, rows] = np.moveaxis(batch.derivatives(table, np.eye(size)[None]), 2, 0)
+        volumes[rows, :, 0] = batch.volumes * (1 if batch.radii is None else batch.radii)
+    factors = [(first, volumes, second) for first in slopes for second in slopes]
+    if pointwise.weight is not None:
+        factors.append((table[0], pointwise.weight[covered, None, None] * volumes, table[0]))
 
     numbers = index_map.local_to_global(nodes.ravel()).astype(PETSc.IntType).reshape(nodes.shape)
     pattern = PETSc.Mat().create(mesh.comm)
@@ -91,8 +88,8 @@ def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc
     pattern.setType("aij")
     pattern.setPreallocationCOO(numbers.repeat(size), np.tile(numbers, size).ravel())
     moments = []
-    for values in by_cell:
-        pattern.setValuesCOO(values.ravel())
+    for first, weights, second in factors:
+        pattern.setValuesCOO((first.mT @ (weights * second)).ravel())
         moments.append(pattern.copy())
     pattern.destroy()
     return moments

@@ -92,7 +92,9 @@ def _on_soft_springs(ksp: PETSc.KSP, system: LinearSystem) -> bool:
     if system.facets is None:
         return False
     stiffest = max_over_ranks(system.space.mesh.comm, diagonal_of(ksp.getOperators()[0]))
-    return system.space.mesh.comm.allreduce(system.facets.diagonal(system.space).sum()) < stiffest
+    table = system.facets.rule.nodal_basis(system.space)[1]
+    springs = (system.facets.matrices.trace(axis1=2, axis2=3) @ table**2).sum()
+    return system.space.mesh.comm.allreduce(springs) < stiffest
 
 
 def factorises(ksp: PETSc.KSP) -> bool:

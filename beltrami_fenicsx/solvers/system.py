@@ -16,7 +16,7 @@ from ..mesh import connectivity
 from ..mesh.quality import CellShapes
 from ..runtime.memory import require_memory
 from .matrix_free.coefficients import Pointwise
-from .matrix_free.kernel import FacetMass
+from .matrix_free.facets import FacetMass
 
 Kind = Literal["definite", "indefinite", "unsymmetric"]
 # The largest factor that is chosen unasked.

@@ -20,7 +20,7 @@ from beltrami_fenicsx.solvers.algebra import multiply
 from beltrami_fenicsx.solvers.assembly import assemble_system, constrain
 from beltrami_fenicsx.solvers.linear import LinearSolver, SolverChoice
 from beltrami_fenicsx.solvers.matrix_free.coefficients import analyse
-from beltrami_fenicsx.solvers.matrix_free.kernel import FacetMass
+from beltrami_fenicsx.solvers.matrix_free.facets import FacetMass
 from beltrami_fenicsx.solvers.matrix_free.operator import MatrixFree
 from beltrami_fenicsx.solvers.saddle import assembled
 from beltrami_fenicsx.solvers.system import LinearSystem

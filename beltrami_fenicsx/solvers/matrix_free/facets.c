@@ -1,4 +1,4 @@
-/* y += factor scale A x for a symmetric matrix at each quadrature point of some facets.
+/* A boundary integral with a symmetric matrix at each quadrature point of some facets.
  * Macros: WIDTH (components), the NODES and POINTS of a facet, and REAL as in kernel.c.
  */
 #include <stdint.h>
@@ -16,8 +16,9 @@ static inline void add(row *sum, real factor, const row *term)
     FOR(k, WIDTH % EACH) sum->rest[k] += factor * term->rest[k];
 }
 
+/* y += scale A x */
 void apply(int64_t facets, const int32_t (*nodes)[NODES], const real (*table)[NODES],
-           const row (*matrices)[POINTS][WIDTH], double scale, double factor,
+           const row (*matrices)[POINTS][WIDTH], double scale,
            const row *restrict x, row *restrict y)
 {
     for (int64_t f = 0; f < facets; ++f) {
@@ -36,7 +37,38 @@ void apply(int64_t facets, const int32_t (*nodes)[NODES], const real (*table)[NO
         FOR(n, NODES) {
             row sum = {0};
             FOR(q, POINTS) add(&sum, table[q][n], fluxes + q);
-            add(y + nodes[f][n], factor * scale, &sum);
+            add(y + nodes[f][n], scale, &sum);
         }
+    }
+}
+
+/* Add the matrices, times the table, to the blocks of their facets' nodes. */
+void add_blocks(int64_t facets, const int32_t (*nodes)[NODES], const double (*table)[NODES],
+                const double (*matrices)[POINTS][WIDTH * WIDTH], double (*restrict blocks)[WIDTH * WIDTH])
+{
+    for (int64_t f = 0; f < facets; ++f) FOR(n, NODES) FOR(q, POINTS) FOR(k, WIDTH * WIDTH)
+        blocks[nodes[f][n]][k] += table[q][n] * matrices[f][q][k];
+}
+
+/* Gauss-Jordan elimination in place. Definite blocks need no pivoting. */
+void invert(int64_t count, double (*a)[WIDTH][WIDTH])
+{
+    for (int64_t k = 0; k < count; ++k) FOR(p, WIDTH) {
+        double pivot[WIDTH];
+        FOR(j, WIDTH) pivot[j] = (j == p ? 1 : a[k][p][j]) * (1 / a[k][p][p]);
+        FOR(i, WIDTH) {
+            const double factor = a[k][i][p];
+            FOR(j, WIDTH) a[k][i][j] = i == p ? pivot[j] : (j != p) * a[k][i][j] - factor * pivot[j];
+        }
+    }
+}
+
+/* Multiply the rows of x at some nodes by their blocks. */
+void transform(int64_t count, const int32_t *nodes, const row (*blocks)[WIDTH], real (*x)[WIDTH])
+{
+    for (int64_t k = 0; k < count; ++k) {
+        row sum = {0};
+        FOR(c, WIDTH) add(&sum, x[nodes[k]][c], blocks[k] + c);
+        __builtin_memcpy(x[nodes[k]], &sum, sizeof sum);
     }
 }

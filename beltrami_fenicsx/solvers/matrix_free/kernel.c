@@ -12,8 +12,8 @@ typedef REAL real;
 typedef real vec __attribute__((vector_size(sizeof(real) * LANES), aligned(sizeof(real))));
 typedef real local_vec __attribute__((vector_size(sizeof(real) * LANES)));
 
-#define METRICS (STRAIGHT ? 1 : POINTS)
-#define AT(q) (STRAIGHT ? 0 : (q))
+/* The metric at a point. Any cell may have just one; a straight simplex is compiled for that. */
+#define METRIC(batch, q) op->metrics[!STRAIGHT && op->measured > 1 ? batch * POINTS + q : batch]
 /* On a straight cell the mass term acts at the nodes, through the reference mass matrix. */
 #define MASS_POINTS (STRAIGHT ? NODES : POINTS)
 /* A component at the points: its slope in each direction, and from here on its values. */
@@ -30,9 +30,9 @@ typedef struct {
 } metric;
 
 typedef struct {
-    intptr_t batches;
+    intptr_t batches, measured; /* the latter counts a cell's metrics: 1 or POINTS */
     const int32_t (*nodes)[NODES][LANES];
-    metric (*metrics)[METRICS];
+    metric *metrics;
     const real *values; /* LINE x LINE; for a simplex, the basis at all SLOTS x NODES */
     const real *slopes; /* LINE x LINE, between Gauss points */
     const real *point_weights;
@@ -133,7 +133,7 @@ INLINE void apply_stiffness(const operator *op, int64_t batch, real scale, local
 {
     const real *restrict moduli = op->moduli;
     ROLLED(q, POINTS) {
-        const metric m = op->metrics[batch][AT(q)];
+        const metric m = METRIC(batch, q);
         const local_vec volume = m.volume * (scale * op->point_weights[q]);
         local_vec g[WIDTH * DIM] = {{0}}, f[WIDTH * DIM] = {{0}};
         UNROLLED(c, WIDTH) UNROLLED(i, DIM) UNROLLED(k, DIM)
@@ -151,7 +151,7 @@ INLINE void apply_stiffness(const operator *op, int64_t batch, real scale, local
 INLINE void apply_mass(const operator *op, int64_t batch, real scale, local_vec (*at)[SLOTS])
 {
     FOR(q, MASS_POINTS) {
-        local_vec weight = scale * op->weights[batch] * op->metrics[batch][AT(q)].volume;
+        local_vec weight = scale * op->weights[batch] * METRIC(batch, q).volume;
         if (!STRAIGHT) weight *= op->point_weights[q];
         UNROLLED(c, WIDTH) at[c][VALUES + q] *= weight * op->mass[c];
     }
@@ -189,14 +189,14 @@ void moments(const operator *op, const real (*table)[NODES][POINTS],
     for (int64_t batch = 0; batch < op->batches; ++batch) FOR(n, NODES) {
         local_vec products[DIM][DIM] = {{{0}}}, square = {0};
         FOR(q, POINTS) {
-            const metric *m = &op->metrics[batch][AT(q)];
+            const metric *m = &METRIC(batch, q);
             const local_vec volume = m->volume * op->point_weights[q];
             local_vec gradient[DIM] = {{0}};
             FOR(i, DIM) FOR(k, DIM) gradient[i] += m->inverse[k][i] * table[1 + k][n][q];
             FOR(i, DIM) FOR(j, i + 1) products[i][j] += volume * gradient[i] * gradient[j];
             square += volume * (table[0][n][q] * table[0][n][q]);
         }
-        if (STRAIGHT) square = op->metrics[batch][0].volume * op->values[(VALUES + n) * NODES + n];
+        if (STRAIGHT) square = METRIC(batch, 0).volume * op->values[(VALUES + n) * NODES + n];
         FOR(lane, LANES) {
             double *target = out[op->nodes[batch][n][lane]];
             FOR(i, DIM) FOR(j, DIM) target[i * DIM + j] += products[i > j ? i : j][i > j ? j : i][lane];
@@ -210,7 +210,7 @@ void measure(const operator *op, int64_t count, const int32_t (*cells)[LANES][co
              const double (*x)[3], double length, const real *table)
 {
     local_vec offsets[count][DIM];
-    for (int64_t batch = 0; batch < op->batches; ++batch) FOR(q, METRICS) {
+    for (int64_t batch = 0; batch < op->batches; ++batch) FOR(q, op->measured) {
         if (!q) FOR(n, count) FOR(l, LANES) FOR(i, DIM)
             offsets[n][i][l] = (x[cells[batch][l][n]][i] - x[cells[batch][l][0]][i]) * (1 / length);
         local_vec J[3][3] = {{{0}}}, cofactor[3][3], determinant = {0};
@@ -221,7 +221,7 @@ void measure(const operator *op, int64_t count, const int32_t (*cells)[LANES][co
             cofactor[i][k] = J[(i + 1) % 3][(k + 1) % 3] * J[(i + 2) % 3][(k + 2) % 3]
                            - J[(i + 1) % 3][(k + 2) % 3] * J[(i + 2) % 3][(k + 1) % 3];
         FOR(k, 3) determinant += J[0][k] * cofactor[0][k];
-        metric *m = &op->metrics[batch][q];
+        metric *m = &METRIC(batch, q);
         FOR(i, DIM) FOR(k, DIM) m->inverse[k][i] = cofactor[i][k] / determinant;
         FOR(lane, LANES) m->volume[lane] = __builtin_fabs(determinant[lane]);
     }

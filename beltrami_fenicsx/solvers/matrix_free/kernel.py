@@ -1,22 +1,15 @@
-"""The Python side of kernel.c for cells and facets.c for the boundary: tables, layout and calls."""
+"""The Python side of kernel.c, for cell integrals: tables, layout and calls."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
 from pathlib import Path
-
-from petsc4py import PETSc
 
 import basix
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 
-from ...arrays import Array, interpolate
-from ...fem.quadrature import FacetRule, add_at_nodes
+from ...arrays import Array
 from ...mesh import connectivity, geometry
 from ...runtime.compiler import Compiler, vector_lanes
-from ..algebra import summed
 from .coefficients import Pointwise
 
 # As a share of a cell's height. Such a bulge changes its energy by too little to cost an iteration.
@@ -36,20 +29,22 @@ def cell_kernels(
     for a mesh with none, so that the next mesh compiles nothing. ``rough`` ones are for a
     smoother: they have single precision, and take nearly straight cells for straight.
     """
-    element, cells = space.element.basix_element, pointwise.covered(space.mesh)
-    exact = 2 * element.degree - 2 * (pointwise.weight is None)
-    if not connectivity.is_simplex(element.cell_type) or pointwise.quadrature_degree < exact:
+    mesh, cells = space.mesh, pointwise.covered(space.mesh)
+    exact = 2 * space.element.basix_element.degree - 2 * (pointwise.weight is None)
+    simplex, kinds = connectivity.is_simplex(mesh.basix_cell()), [True, False]
+    if simplex and pointwise.quadrature_degree < exact:
         return [CellKernel(compiler, space, pointwise, cells, False, rough)]
-    straight = geometry.is_straight(space.mesh, _NEARLY_STRAIGHT * rough)[cells]
-    kinds = (True, False) if geometry.coordinate_element(space.mesh).degree > 1 else (True,)
+    if simplex and geometry.coordinate_element(mesh).degree == 1:
+        kinds = [True]
+    straight = geometry.is_straight(mesh, _NEARLY_STRAIGHT * rough)[cells]
     return [CellKernel(compiler, space, pointwise, cells[straight == k], k, rough) for k in kinds]
 
 
 class CellKernel:
     """A cell integral over some owned cells, applied without a matrix.
 
-    If they are ``straight``, each has one metric, the gradients need a rule of lower degree, and
-    the mass term is the reference cell's matrix.
+    If they are ``straight``, each has one metric. On simplices the gradients then need a rule of
+    lower degree, and the mass term is the reference cell's matrix.
     """
 
     def __init__(
@@ -65,7 +60,8 @@ class CellKernel:
         dim, lanes, real = mesh.topology.dim, vector_lanes() * (1 + rough), REALS[rough][0]
         self._pointwise, self._dim = pointwise, dim
         self._nodes = index_map.size_local + index_map.num_ghosts
-        degree = 2 * element.degree - 2 if straight else pointwise.quadrature_degree
+        simplex = connectivity.is_simplex(element.cell_type)
+        degree = 2 * element.degree - 2 if straight and simplex else pointwise.quadrature_degree
         points, weights, order, tables = _tables(element, degree, straight)
         self._table = element.tabulate(1, points)[:, :, order, 0].mT.astype(real)
         modulus = np.abs(pointwise.stiffness).max()
@@ -77,8 +73,8 @@ class CellKernel:
             NODES=element.dim,
             POINTS=len(points),
             LANES=lanes,
-            LINE=0 if connectivity.is_simplex(element.cell_type) else element.degree + 1,
-            STRAIGHT=int(straight),
+            LINE=0 if simplex else element.degree + 1,
+            STRAIGHT=int(straight and simplex),
             MASS=int(pointwise.weight is not None),
             FLUXES=fluxes,
             REAL=REALS[rough],
@@ -95,7 +91,7 @@ class CellKernel:
         nodes = space.dofmap.list.take(cells, axis=0).mT.take(order, axis=1)
         # The fields of the struct `operator`, in its order.
         self._arrays = [nodes, *(np.ascontiguousarray(one, real) for one in reals)]
-        self._operator = np.array([len(cells), *(a.ctypes.data for a in self._arrays)], np.intp)
+        self._operator = np.intp([*metrics.shape[:2], *(a.ctypes.data for a in self._arrays)])
 
         measured = 0 * points + connectivity.middle(element.cell_type) if straight else points
         slopes = geometry.coordinate_element(mesh).tabulate(1, measured)[1:].astype(real)
@@ -136,9 +132,9 @@ def _tables(
     if connectivity.is_simplex(element.cell_type):
         points, weights = basix.make_quadrature(element.cell_type, degree)
         table = element.tabulate(1, points)[..., 0]
-        exact, volumes = basix.make_quadrature(element.cell_type, 2 * element.degree)
-        basis = element.tabulate(0, exact)[0, :, :, 0]
-        rows = np.vstack([*table[1:], basis.T * volumes @ basis if straight else table[0]])
+        # The basis is stored as its coefficients in an orthonormal one.
+        mass = element.coefficient_matrix @ element.coefficient_matrix.T
+        rows = np.vstack([*table[1:], mass if straight else table[0]])
         return points, weights, np.arange(element.dim), [rows, rows[:0]]
 
     interval, dim = basix.CellType.interval, element.points.shape[1]
@@ -149,53 +145,3 @@ def _tables(
     order = connectivity.nearest_nodes(line.points[grid, 0], element.points)
     tables = [values, slopes @ np.linalg.inv(values)]
     return gauss[grid, 0], gauss_weights[grid].prod(axis=1), order, tables
-
-
-@dataclass(frozen=True)
-class FacetMass:
-    """Σ v·(M u) over the points of a rule, with the weights inside M (facets, points, k, k)."""
-
-    rule: FacetRule
-    matrices: Array
-
-    @cached_property
-    def _in_single_precision(self) -> tuple[float, Array]:
-        """A scale that holds the user's units, and the matrices over it."""
-        scale = self.matrices.max(initial=0) or 1.0
-        return scale, np.divide(self.matrices, scale, out=np.empty(self.matrices.shape, "f"))
-
-    def diagonal(self, space: fem.FunctionSpace) -> Array:
-        """The owned entries of the diagonal. Collective."""
-        return self._at_nodes(space, np.diagonal(self.matrices, axis1=2, axis2=3), power=2)
-
-    def lumped(self, space: fem.FunctionSpace) -> Array:
-        """For each owned node, the sum of the blocks in its row. Collective."""
-        facets, points, width, _ = self.matrices.shape
-        sums = self._at_nodes(space, self.matrices.reshape(facets, points, width**2), power=1)
-        return sums.reshape(-1, width, width)
-
-    def _at_nodes(self, space: fem.FunctionSpace, values: Array, power: int) -> Array:
-        nodes, table = self.rule.nodal_basis(space)
-        sums = la.vector(space.dofmap.index_map, values.shape[2])
-        add_at_nodes(sums, nodes, interpolate(table.T**power, values))
-        return summed(sums).copy()
-
-    def add_to(self, matrix: PETSc.Mat, space: fem.FunctionSpace) -> None:
-        """Add it to a matrix that has the pattern of the cells. Collective."""
-        nodes, table = self.rule.nodal_basis(space)
-        size = nodes.shape[1] * self.matrices.shape[2]
-        blocks = np.einsum("qm,qn,fqij->fminj", table, table, self.matrices, optimize=True)
-        numbers = space.dofmap.index_map.local_to_global(nodes.ravel()).astype(PETSc.IntType)
-        numbers = numbers.reshape(nodes.shape)
-        if len(nodes):
-            matrix.setValuesBlockedRCV(numbers, numbers, blocks.reshape(-1, size**2), addv=True)
-        matrix.assemble()
-
-    def kernel(self, compiler: Compiler, space: fem.FunctionSpace, rough: bool) -> Callable:
-        """It as a function that acts like a `CellKernel`. Collective."""
-        (nodes, table), real = self.rule.nodal_basis(space), REALS[rough]
-        sizes = {"WIDTH": space.dofmap.index_map_bs, "POINTS": len(table), "NODES": table.shape[1]}
-        library = compiler.library(Path(__file__).with_name("facets.c"), REAL=real, **sizes)
-        scale, matrices = self._in_single_precision if rough else (1.0, self.matrices)
-        arrays = map(np.ascontiguousarray, (nodes, table.astype(real[0]), matrices))
-        return partial(library, "apply", len(nodes), *arrays, scale)

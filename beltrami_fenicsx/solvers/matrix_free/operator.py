@@ -1,6 +1,5 @@
 """A PETSc shell matrix for a constrained bilinear form."""
 
-from collections.abc import Callable
 from functools import cached_property
 from itertools import chain
 
@@ -14,6 +13,7 @@ from ...cells import is_simplex
 from ...runtime.compiler import Compiler
 from ..algebra import owned_entries, summed
 from ..system import LinearSystem
+from .facets import FacetKernel
 from .kernel import REALS, cell_kernels
 
 
@@ -35,18 +35,19 @@ class MatrixFree:
         self._x, self._y = (la.vector(space.dofmap.index_map, width, dtype=real) for _ in "xy")
         self.x = owned_entries(self._x)
         by_part = (cell_kernels(compiler, space, part, rough) for part in system.pointwise)
-        self._cells, self._facets = list(chain.from_iterable(by_part)), system.facets
-        on_facets = [self._facets.kernel(compiler, space, rough)] if self._facets else []
-        self._kernels: list[Callable] = [*self._cells, *on_facets]
+        self._cells = list(chain.from_iterable(by_part))
+        self._facets = system.facets and FacetKernel(compiler, space, system.facets, rough)
+        self._kernels = [*self._cells, *filter(None, [self._facets])]
 
     @cached_property
     def diagonal(self) -> Array:
         """Its owned entries. Collective at first."""
-        space = self._constraints.space
-        sums = la.vector(space.dofmap.index_map, self._constraints.width)
+        sums = la.vector(self._constraints.space.dofmap.index_map, self._constraints.width)
         sums.array[:] = sum(kernel.diagonal() for kernel in self._cells)
-        of_facets = 0 if self._facets is None else self._facets.diagonal(space)
-        return self._constraints.isotropic(summed(sums) + of_facets)
+        if self._facets:
+            nodes, blocks = self._facets.blocks()
+            sums.array.reshape(-1, self._constraints.width)[nodes] += np.einsum("nii->ni", blocks)
+        return self._constraints.isotropic(summed(sums))
 
     def shell(self, like: "MatrixFree | None" = None) -> PETSc.Mat:
         """A new PETSc matrix that calls this object. One ``like`` it can lend its diagonal."""

@@ -101,6 +101,7 @@ class Level:
         sweeps: Those before that level, and as many after it.
         project: Takes the held directions out of a vector, in place.
         blocks: The inverse of some blocks of the matrix, to use instead of its diagonal.
+        coupling: Completes either step at the boundary, in place.
     """
 
     operator: MatrixFree | Assembled
@@ -108,6 +109,7 @@ class Level:
     sweeps: int = 3
     project: Callable[[Array], Array] = lambda vector: vector
     blocks: Callable[[Array], Array] | None = None
+    coupling: Callable[[Array], object] = lambda vector: None
 
     def set_up(self, comm: MPI.Comm, unit: float, sweeps: int) -> None:
         """Find the steps whose product is Chebyshev's polynomial."""
@@ -135,6 +137,7 @@ class Level:
             vector *= self._inverse
         else:
             vector[:] = self._unit * self.blocks(vector)
+        self.coupling(vector)
         vector *= step
         return vector
 

@@ -1,7 +1,6 @@
 """Multigrid: matrix-free Chebyshev smoothing on falling degrees, and aggregation below them.
 
-The stress operators are spectrally equivalent to a Laplacian on each component. So GAMG only
-has to aggregate a scalar matrix, and the true operator is projected onto its levels.
+GAMG aggregates the linear level, and the cycle of this package visits what it finds.
 """
 
 from dataclasses import replace
@@ -21,24 +20,25 @@ from ...runtime.parallel import on_any_rank, sum_over_ranks
 from ..algebra import block_diagonal, componentwise, null_space, with_lifted_diagonal
 from ..assembly import assemble_system, kronecker_sum, scalar_moments
 from ..krylov import Krylov, factorisation_options
+from ..matrix_free.facets import FacetKernel
 from ..matrix_free.operator import MatrixFree, has_kernel
 from ..system import LinearSystem, factorises_linear_level, may_be_rough
 from .cycle import Aggregation, Assembled, Cycle, Embedding, Level
 
 # A mass term that confines most cells' influence to this many cells needs no coarser levels.
 _SHORT_REACH, _MOST_CELLS = 10.0, 0.8
-_GAMG = {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 500, "pc_gamg_threshold": 0.01}
-# Ten steps can miss the end of the spectrum on a large, graded mesh, and here more are cheap.
-_GAMG["pc_gamg_esteig_ksp_max_it"] = 30
+Coarse = list[tuple[PETSc.Mat, Aggregation]]
+"""Galerkin operators, coarsest first, each with its prolongation to the next."""
 # These lift a null space clear of the round-off of double and of single precision.
 _LIFTS = 1e-12, 1e-9
 # A level this small is factorised faster than it is smoothed.
 COARSEST_NODES = 150
+# Aggregates with rigid motions are so densely coupled that factorising pays up to so many unknowns.
+_COARSEST_MOTIONS = 3000
 _AGGREGATION = {
     "pc_type": "gamg",
-    "pc_gamg_coarse_eq_limit": COARSEST_NODES,
     "pc_gamg_threshold": 0.01,
-    # Only the prolongations are wanted.
+    # Only the levels are wanted.
     "mg_levels_ksp_type": "preonly",
     "mg_levels_pc_type": "none",
     "mg_coarse_pc_type": "none",
@@ -61,15 +61,14 @@ def set_up(
     free = linear.space.dofmap.index_map.size_local - len(linear.constraints.nodes)
     screened = (system is not linear or not system.shapes.bad) and _is_screened(system)
     factorised = comm.allreduce(free) <= COARSEST_NODES or factorises_linear_level(system, linear)
-    aggregated = not (factorised or screened or system.smooth_modes)
-
-    coarse = aggregated_levels(owner, linear, compiler) if aggregated else []
+    aggregated = _with_smooth_modes if system.smooth_modes else _componentwise
+    coarse = [] if factorised or screened else aggregated(owner, linear, compiler)
     levels = [Level(Assembled(matrix), below) for (_, below), (matrix, _) in pairwise(coarse)]
     transfer: Embedding | Aggregation | None
     coarsest, transfer = (coarse[0][0], coarse[-1][1]) if coarse else (None, None)
     for k, level in enumerate(systems):
         operator: MatrixFree | Assembled
-        smoothed, blocks = screened or coarsest is not None, None
+        smoothed = screened or coarsest is not None
         if smoothed and has_kernel(level):
             operator = MatrixFree(level, compiler, rough)
         else:
@@ -78,16 +77,21 @@ def set_up(
         if not smoothed:
             coarsest = matrix
             continue
+        single = operator.x.dtype == np.float32
         if k:
-            held, single = systems[k - 1].constraints, operator.x.dtype == np.float32
-            transfer = Embedding(compiler, held, level.space, single)
+            transfer = Embedding(compiler, systems[k - 1].constraints, level.space, single)
+        # A level needs more sweeps if the next is far coarser, or if there is none.
+        sweeps = 5 if transfer is None or level.degree == 3 else 3
+        levels.append(new := Level(operator, transfer, sweeps, level.constraints.project))
+        taken = level.constraints.nodes
         if system.shapes.bad:
             from .smoother import block_jacobi  # Good meshes need not load it.
 
-            blocks = block_jacobi(owner, level, operator.diagonal, compiler, finest=system)
-        # A level needs more sweeps if the next is far coarser, or if there is none.
-        sweeps = 5 if transfer is None or level.degree == 3 else 3
-        levels.append(Level(operator, transfer, sweeps, level.constraints.project, blocks))
+            new.blocks, clustered = block_jacobi(owner, level, operator.diagonal, compiler, system)
+            taken = np.append(taken, clustered)
+        if level.facets:
+            facets = FacetKernel(compiler, level.space, level.facets, single)
+            new.coupling = facets.coupling(operator.diagonal, taken)
     if isinstance(operator, MatrixFree):
         exact = MatrixFree(system, compiler) if rough else operator
         matrix, prescribed = owner.own(exact.shell(operator)), system.constraints.prescribed()
@@ -102,9 +106,6 @@ def set_up(
         if system.null_modes:
             coarsest = owner.own(with_lifted_diagonal(coarsest, _LIFTS[rough]))
         options = factorisation_options("definite")
-        if system.smooth_modes and not factorised:
-            smooth, options = null_space(coarsest, system.smooth_modes(linear.space)), _GAMG
-            coarsest.setNearNullSpace(owner.own(smooth))
         if not levels:
             owner.ksp.setOperators(matrix, coarsest)
             return matrix, lifted, options
@@ -138,21 +139,48 @@ def _coarsened(system: LinearSystem, degree: int) -> LinearSystem:
     return replace(system, pointwise=parts, constraints=system.constraints.on(space))
 
 
-def aggregated_levels(
-    owner: Krylov, system: LinearSystem, compiler: Compiler
-) -> list[tuple[PETSc.Mat, Aggregation]]:
-    """Galerkin operators, coarsest first, each with its prolongation to the next. Collective.
+def _aggregate(scratch: Krylov, matrix: PETSc.Mat, coarsest: int) -> list[PETSc.Mat]:
+    """GAMG's prolongations from the finest down, to a level with at most ``coarsest`` unknowns."""
+    scratch.ksp.setOperators(matrix)
+    scratch.configure(_AGGREGATION | {"pc_gamg_coarse_eq_limit": coarsest})
+    scratch.ksp.setUp()
+    pc = scratch.ksp.getPC()
+    return [pc.getMGInterpolation(level) for level in range(pc.getMGLevels() - 1, 0, -1)]
 
-    ``system`` has degree 1, and each of its nodes is either free or fixed in all components.
+
+def _with_smooth_modes(owner: Krylov, system: LinearSystem, compiler: Compiler) -> Coarse:
+    """The levels below a displacement of degree 1, which keep its rigid motions."""
+    assert system.smooth_modes is not None
+    with Krylov(compiler.comm, "aggregation", system) as scratch:
+        matrix = scratch.own(assemble_system(system)[0])
+        matrix.setNearNullSpace(scratch.own(null_space(matrix, system.smooth_modes(system.space))))
+        found = _aggregate(scratch, matrix, _COARSEST_MOTIONS)[::-1]
+        smoothers = map(scratch.ksp.getPC().getMGSmoother, range(len(found)))
+        matrices = [owner.own(smoother.getOperators()[0]) for smoother in smoothers]
+        for matrix in matrices:
+            # An aggregate of one node cannot turn, which leaves empty rows.
+            diagonal = scratch.own(matrix.getDiagonal())
+            diagonal.array[diagonal.array == 0] = diagonal.max()[1]
+            matrix.setDiagonal(diagonal)
+        return list(zip(matrices, map(Aggregation, map(owner.own, found)), strict=True))
+
+
+def _componentwise(owner: Krylov, system: LinearSystem, compiler: Compiler) -> Coarse:
+    """The levels below a stress of degree 1, whose nodes are free or fixed in all components.
+
+    Its operator is spectrally equivalent to a Laplacian on each component. So GAMG only has to
+    aggregate a scalar matrix, and the true operator is projected onto its levels.
     """
     space, width = system.space, system.constraints.width
     dim, parts = space.mesh.geometry.dim, system.pointwise
-    levels: list[tuple[PETSc.Mat, Aggregation]] = []
+    levels: Coarse = []
     with Krylov(compiler.comm, "aggregation", system) as scratch:
         moments = [list(map(scratch.own, scalar_moments(space, part))) for part in parts]
         boundary = None
         if system.facets is not None:
-            blocks = system.facets.lumped(space)
+            nodes, sums = FacetKernel(compiler, space, system.facets, False).blocks(lumped=True)
+            blocks = np.zeros((space.dofmap.index_map.size_local, width, width))
+            blocks[nodes] = sums
             boundary = scratch.own(block_diagonal(blocks, space.dofmap.index_map))
         step = dim + parts[0].revolved + 1
         first, *others = (of_part[axis * step] for of_part in moments for axis in range(dim))
@@ -162,13 +190,7 @@ def aggregated_levels(
         fixed = system.constraints.nodes.astype(PETSc.IntType)
         laplacian.zeroRowsColumns(fixed + laplacian.getOwnershipRange()[0], 1.0)
         laplacian.setOption(PETSc.Mat.Option.SPD, True)
-        scratch.ksp.setOperators(laplacian)
-        scratch.configure(_AGGREGATION)
-        scratch.ksp.setUp()
-
-        pc = scratch.ksp.getPC()
-        for level in range(pc.getMGLevels() - 1, 0, -1):
-            scalar = scratch.own(pc.getMGInterpolation(level))
+        for scalar in map(scratch.own, _aggregate(scratch, laplacian, COARSEST_NODES)):
             if not levels:
                 free = scratch.own(scalar.createVecLeft())
                 free.array[:] = ~np.isin(np.arange(free.local_size), fixed)

@@ -193,15 +193,15 @@ class BlockJacobi:
 
 def block_jacobi(
     owner: Krylov, system: LinearSystem, diagonal: Array, compiler: Compiler, finest: LinearSystem
-) -> BlockJacobi | None:
-    """The smoother of one level with this ``diagonal``; None if no blocks are affordable."""
+) -> tuple[BlockJacobi | None, Array]:
+    """The smoother of one level with this ``diagonal``, if affordable, and the nodes in blocks."""
     comm, width = compiler.comm, system.constraints.width
     source, finest_nodes = Path(__file__).with_name("blocks.c"), finest.unknowns // width
     kernel = compiler.library(source, DIM=compiler.mesh.topology.dim, WIDTH=width)
     for leniency in _LENIENCIES:
         count, clusters = node_clusters(system.space, finest.shapes, leniency)
         if not count:
-            return None
+            return None, clusters[:0]
         with raising_on_all_ranks(comm):
             found = [cluster_entries(kernel, system, part, clusters) for part in system.pointwise]
             by_kind = zip(*found, strict=True)
@@ -215,7 +215,7 @@ def block_jacobi(
         if not on_any_rank(comm, not factors.fits or factors.work > _WORK * finest_nodes):
             break
     else:
-        return None
+        return None, clusters[:0]
 
     blocks = BlockJacobi(owner, diagonal.reshape(-1, width), nodes, factors)
     # Unknowns that are held, and nodes that are held obliquely, take no part in blocks.
@@ -229,7 +229,7 @@ def block_jacobi(
         entries[held] *= free[pairs[held]].prod(axis=1)
         # The true diagonal brings the boundary terms. That of the cells keeps the block definite.
         factors.factorise(entries, np.maximum(true, own * free) * (1 + _LIFT))
-    return blocks
+    return blocks, np.flatnonzero(clusters >= 0)
 
 
 def _sent_home(
