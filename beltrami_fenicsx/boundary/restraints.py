@@ -113,14 +113,15 @@ def pieces_under(
     pieces = []
     for number in range(count):
         nodes = np.flatnonzero(piece_of_node == number)
-        _, resisted = _resisted(constraints, nodes, motions[:, nodes])
+        own = motions.take(nodes, axis=1)
+        _, resisted = _resisted(constraints, nodes, own)
         gram = sum_over_ranks(space.mesh.comm, np.tensordot(resisted, resisted, ((1, 2), (1, 2))))
         if springs is not None:
-            work = np.tensordot(motions[:, nodes], springs[:, nodes], ((1, 2), (1, 2)))
+            work = np.tensordot(own, springs[:, nodes], ((1, 2), (1, 2)))
             gram += sum_over_ranks(space.mesh.comm, (work + work.T) / 2)
         stiffness, combinations = np.linalg.eigh(gram[np.ix_(rigid, rigid)])
         free = combinations.T[stiffness <= _UNRESISTED * np.linalg.norm(gram, 2)]
-        pieces.append(Piece(nodes, motions[rigid][:, nodes], free))
+        pieces.append(Piece(nodes, own[rigid], free))
     return pieces
 
 

@@ -251,7 +251,7 @@ class Field:
         where, of_cell = space.tabulate_dof_coordinates(), space.dofmap.list
         if self._foreign_jumps:
             rows = np.hstack([where, where])
-            rows[of_cell.ravel()] = self._with_sides(where[of_cell], np.arange(len(of_cell)))
+            rows[of_cell.ravel("F")] = self._with_sides(where[of_cell], np.arange(len(of_cell)))
             return self._at(rows[nodes])
         if self.expression is None:
             return self._at(where[nodes])
@@ -285,7 +285,7 @@ class Field:
         if self.expression is None:
             return lambda cells: self._at(
                 self._with_sides(geometry.positions(self.mesh, points, cells), cells)
-            ).reshape(layout)
+            ).reshape(layout, order="F")
         self._checked_expression()
         if isinstance(self.expression, fem.Constant):
             value = self.expression.value
@@ -338,14 +338,14 @@ class Field:
     def _with_sides(self, points: Array, cells: Array) -> Array:
         """Rows from points (cells, n, 3). A source that jumps also gets a point inside the cell."""
         if self._foreign is None or not self._foreign_jumps:
-            return points.reshape(-1, 3)
+            return points.reshape(-1, 3, order="F")
         towards = geometry.positions(self.mesh, middle(self.mesh.basix_cell()), cells) - points
         # The way to the centre may meet the interface at a flat angle.
         step = 10 * node_round_off(self._foreign.function_space.mesh)
         step += _SIDE_STEP * np.abs(self.mesh.geometry.x).max(initial=0)
         lengths = np.linalg.norm(towards, axis=2, keepdims=True)
         inside = points + towards * (step / np.maximum(lengths, step / _LONGEST_SIDE_STEP))
-        return np.dstack([points, inside]).reshape(-1, 6)
+        return np.dstack([points, inside]).reshape(-1, 6, order="F")
 
     def _checked_expression(self) -> Expr:
         for function in ufl.algorithms.extract_coefficients(self.expression):

@@ -1,5 +1,7 @@
 """Lagrange spaces, the values of their functions as arrays, and rigid-body motions."""
 
+from functools import lru_cache
+
 import basix
 import basix.ufl
 import numpy as np
@@ -12,26 +14,21 @@ from ..mesh import geometry
 from ..mesh.connectivity import is_simplex, owned_cells
 from .quadrature import FacetRule, add_at_nodes
 
+_element = lru_cache(maxsize=32)(basix.ufl.element)
+
 
 def lagrange_space(mesh: Mesh, degree: int, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
     """Continuous Lagrange functions on Gauss-Lobatto nodes; tensors are symmetric."""
-    element = basix.ufl.element(
-        "Lagrange", mesh.basix_cell(), degree, shape=shape or None, symmetry=len(shape) == 2 or None
-    )
+    symmetric = len(shape) == 2 or None
+    element = _element("P", mesh.basix_cell(), degree, shape=shape or None, symmetry=symmetric)
     return fem.functionspace(mesh, element)
 
 
 def broken_space(mesh: Mesh, degree: int, shape: tuple[int, ...] = ()) -> fem.FunctionSpace:
     """Discontinuous functions whose nodes lie inside the cells, clear of any jump between them."""
     cell, variants = mesh.basix_cell(), basix.LagrangeVariant
-    element = basix.ufl.element(
-        "Lagrange",
-        cell,
-        degree,
-        lagrange_variant=variants.gl_centroid if is_simplex(cell) else variants.gl_warped,
-        discontinuous=True,
-        shape=shape or None,
-    )
+    variant = variants.gl_centroid if is_simplex(cell) else variants.gl_warped
+    element = _element("P", cell, degree, variant, discontinuous=True, shape=shape or None)
     return fem.functionspace(mesh, element)
 
 

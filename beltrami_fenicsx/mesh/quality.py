@@ -17,7 +17,7 @@ from ..runtime.parallel import on_any_rank, sum_over_ranks
 from . import connectivity, geometry
 
 # The outermost of the four Gauss points that integrate a quadratic stress, on (−1, 1).
-_GAUSS_REACH = np.polynomial.legendre.leggauss(4)[0].max()
+_GAUSS_REACH = 2 * basix.make_quadrature(basix.CellType.interval, 7)[0].max() - 1
 # From this shortness or skew on, a cell slows a point smoother down. Meshers leave up to a tenth
 # of the tetrahedra of a good mesh beyond it, and that does no harm; a fifth does.
 POOR, _WIDESPREAD = 2.6, 0.2

@@ -121,7 +121,7 @@ class Functional:
             table = self.element.tabulate(0, self.rule[0])[0, :, :, 0]
 
             def weighted_guide(cells: Array) -> Array:
-                return interpolate(table, guide.state[cells] * weights.cells[cells, None, None])
+                return interpolate(table, (guide.state.T.take(cells, 2) * weights.cells[cells]).T)
 
             load = mass_action(self.space, self.rule, weighted_guide, self.body.depths)
             load.array.reshape(-1, width)[:] *= mass
@@ -252,8 +252,7 @@ def _flattened(misfit: Misfit, weights: Array) -> list[Array]:
     return [part.reshape(*part.shape[:3], rows * columns, order="F") for part in parts]
 
 
-@dataclass(frozen=True)
-class Minimum:
+class Minimum(NamedTuple):
     """A minimiser's stress, its residuals, its solver, and each cell's `PlainSolve.roughness`."""
 
     stress: fem.Function
@@ -262,7 +261,7 @@ class Minimum:
     solver: LinearSolver
 
 
-@dataclass(frozen=True)
+@dataclass
 class Start:
     """A guide, its average at the nodes, and the residuals of that."""
 
@@ -326,13 +325,13 @@ class LeastSquares:
         parts = np.vstack([np.linalg.pinv(np.asarray(u).reshape(-1, size)) for u in units[:2]])
         skin = functional.skin
         on_skin = np.isin(connectivity.owned_cells(functional.mesh), skin)
-        states = np.zeros((len(on_skin), len(fit), parts.shape[1]))
+        states = np.zeros((len(on_skin), len(fit), parts.shape[1]), order="F")
         guide = SampledGuide(states, np.zeros((len(skin), len(fit), size)), displacement)
         for tensors, (_, part) in zip(fields, functional.body.by_region(), strict=True):
             evaluate = self._compiler.evaluator(ufl.as_tensor(tensors), points)
             for cells in connectivity.in_batches(part, len(points)):
                 values = evaluate(cells).reshape(len(cells), len(points), 2 * size)
-                states[cells] = fit @ np.tensordot(values, parts, 1)
+                states.T[..., cells] = fit @ np.tensordot(parts, values, (0, 2)).mT
                 own = on_skin[cells]
                 guide.distortion[skin.searchsorted(cells[own])] = fit @ values[own, :, size:]
         state = spaces.from_cells(functional.space, guide.state)
@@ -342,6 +341,7 @@ class LeastSquares:
         """Improve on a guide, which the result follows closely wherever the mesh is coarse.
 
         A short ``reach`` of `guide_weights` and a ``loosest`` tolerance trade accuracy for time.
+        This uses up the ``start``.
         """
         functional, before = self._functional, start.residuals
         body = functional.body
@@ -349,6 +349,8 @@ class LeastSquares:
         roughness = relative_errors(_stress_of(start.state), hidden * before.indicator, self._noise)
         weights = guide_weights(body.regions, roughness, max(functional.degree, 2), reach)
         system, load = functional.system(start.guide, weights)
+        # It is as large as seven of the solver's vectors.
+        start.guide = start.guide._replace(state=np.zeros(0))
         tolerance = float(np.clip(_LEFT_OF_START * before.estimate, _TIGHTEST, _LOOSEST))
         choice = replace(self._choice, tolerance=max(tolerance, loosest), in_energy=True)
         with LinearSolver(system, choice, self._compiler, "stress") as solver:

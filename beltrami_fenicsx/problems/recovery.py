@@ -1,5 +1,6 @@
 """A better stress from any displacement, with no boundary conditions."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -24,7 +25,7 @@ from ..results.state import StressState
 from ..runtime.parallel import max_over_ranks, raising_on_all_ranks, sum_over_ranks
 from .base import PlainSolve, Problem
 from .guide import region_forms
-from .least_squares import LeastSquares, Minimum, Start
+from .least_squares import LeastSquares, Start
 from .residuals import round_off_norm, safe_ratio
 from .statics import Loading
 
@@ -129,12 +130,14 @@ class PlainRecovery(Problem):
         start = start_with(pressure)
         if pressure is not None:
             _require_sign(start, start_with(-pressure))
+        share, smooth = _stiffness_error(start)
         minimum = functional.guided(start, _REACH[degree > 1], _TOLERANCE[degree > 1])
-        minimum = _with_stiffness_error(minimum, start)
+        indicator = np.hypot(minimum.residuals.indicator, smooth)
+        estimate = float(np.hypot(minimum.residuals.estimate, share))
         return PlainSolve(
-            StressState.of(minimum.stress, body, temperature, minimum.residuals.indicator),
-            minimum.residuals,
-            minimum.roughness,
+            StressState.of(minimum.stress, body, temperature, indicator),
+            replace(minimum.residuals, indicator=indicator, estimate=estimate),
+            np.hypot(minimum.roughness, smooth),
             minimum.solver,
             boundary=LoadBoundary(mesh, [_ApparentSupports.of(u, skin)], []),
             displacement=u,
@@ -150,22 +153,16 @@ def _require_sign(start: Start, opposite: Start) -> None:
         )
 
 
-def _with_stiffness_error(minimum: Minimum, start: Start) -> Minimum:
-    """Count the smooth part of the displacement's error, which leaves no residual."""
-    space, residuals = start.state.function_space, minimum.residuals
-    volumes, own = geometry.cell_sizes(space.mesh)[1], start.guide.state
-    averaged = spaces.node_values(start.state)[space.dofmap.list[: len(volumes)]]
-    stresses = (v[..., : -3 if v.shape[-1] == 9 else -1] for v in (own - averaged, averaged))
+def _stiffness_error(start: Start) -> tuple[float, Array]:
+    """The smooth part of the displacement's error, which leaves no residual: in all and by cell."""
+    space, own = start.state.function_space, start.guide.state
+    volumes, turns = geometry.cell_sizes(space.mesh)[1], math.comb(space.mesh.topology.dim, 2)
+    averaged = spaces.in_cells(start.state, connectivity.owned_cells(space.mesh))
+    stresses = (v[..., :-turns] for v in (own - averaged, averaged))
     gaps, sizes = (np.einsum("cnk,cnk->c", v, v) / v.shape[1] for v in stresses)
     gap, size = sum_over_ranks(space.mesh.comm, [volumes @ gaps, volumes @ sizes])
-    share = _TOO_STIFF * safe_ratio(gap, max(size, residuals.noise**2))
-    smooth = share * np.sqrt(volumes * sizes)
-    residuals = replace(
-        residuals,
-        indicator=np.hypot(residuals.indicator, smooth),
-        estimate=float(np.hypot(residuals.estimate, share)),
-    )
-    return replace(minimum, residuals=residuals, roughness=np.hypot(minimum.roughness, smooth))
+    share = _TOO_STIFF * safe_ratio(gap, max(size, start.residuals.noise**2))
+    return share, share * np.sqrt(volumes * sizes)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ typedef real local_vec __attribute__((vector_size(sizeof(real) * LANES)));
 #define MASS_POINTS (STRAIGHT ? NODES : POINTS)
 /* A component at the points: its slope in each direction, and from here on its values. */
 #define VALUES (DIM * POINTS)
-#define SLOTS (VALUES + MASS_POINTS)
+#define SLOTS (VALUES + MASS_POINTS + !!LINE) /* a power of two would thrash the cache */
 #define FOR(i, n) for (int i = 0; i < (n); ++i)
 #define UNROLLED(i, n) _Pragma("GCC unroll 16") FOR(i, n)
 #define ROLLED(i, n) _Pragma("GCC unroll 1") FOR(i, n)
