@@ -57,4 +57,6 @@ finally:
     gc.set_threshold(*_thresholds)
 if _first:
     gc.freeze()
+# Once glibc has freed so large a block, it reuses smaller ones and need not fault them in anew.
+bytes(31 << 20)
 _stop_ufl_keeping_meshes()

@@ -114,14 +114,12 @@ class CellKernel:
 def _statements(stiffness: Array) -> tuple[str, Array]:
     """C code for its product, and the moduli in that. Materials of one kind share the code."""
     moduli: dict[float, tuple[int, float]] = {}
-    code = []
-    for row, entries in enumerate(stiffness.tolist()):
-        sums: dict[int, str] = defaultdict(str)
-        for column, entry in enumerate(entries):
-            if size := entry and round(abs(entry), _DECIMALS):
-                k, _ = moduli.setdefault(size, (len(moduli), abs(entry)))
-                sums[k] += f"{'+' if entry > 0 else '-'}g[{column}]"
-        code += [f"f[{row}]+=moduli[{k}]*({terms})" for k, terms in sums.items()]
+    sums: dict[tuple[int, int], str] = defaultdict(str)
+    for row, column in np.argwhere(stiffness.round(_DECIMALS)).tolist():
+        entry = stiffness.item(row, column)
+        k, _ = moduli.setdefault(round(abs(entry), _DECIMALS), (len(moduli), abs(entry)))
+        sums[row, k] += f"{'+' if entry > 0 else '-'}g[{column}]"
+    code = [f"f[{row}]+=moduli[{k}]*({terms})" for (row, k), terms in sums.items()]
     return ";".join(code), np.array([modulus for _, modulus in moduli.values()])
 
 
