@@ -4,7 +4,8 @@ A form with constant coefficients is a sum of Kronecker products. A few scalar m
 every variant, where FFCx would write out all pairs of components and take many seconds to compile.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 from petsc4py import PETSc
@@ -18,7 +19,6 @@ from dolfinx.mesh import EntityMap
 from ..arrays import Array
 from ..fem.constraints import Constraints
 from ..fem.quadrature import cell_batch
-from ..mesh import connectivity
 from ..runtime.compiler import Compiler
 from ..runtime.parallel import on_any_rank
 from .algebra import block_diagonal, diagonal_of, from_blocks, multiply, summed
@@ -65,31 +65,34 @@ def completed_load(vector: la.Vector) -> Array:
     return load
 
 
-def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc.Mat]:
-    """The scalar matrices ∫ ∂iφ ∂jψ for all i and j, and then ∫ w φ ψ if there is a weight w."""
-    mesh, element, index_map = space.mesh, space.element.basix_element, space.dofmap.index_map
-    rule = basix.make_quadrature(mesh.basix_cell(), pointwise.quadrature_degree)
-    table = element.tabulate(1, rule[0])[..., 0]
-    size, covered = element.dim, pointwise.covered(mesh)
-    nodes, dim = space.dofmap.list[covered], mesh.topology.dim + pointwise.revolved
-    slopes = np.zeros((dim, len(nodes), len(rule[0]), size))
-    volumes = np.zeros((len(nodes), len(rule[0]), 1))
-    for rows in connectivity.in_batches(np.arange(len(covered)), len(rule[0]) * size):
-        batch = cell_batch(mesh, rule, covered[rows], pointwise.revolved)
-        slopes[:, rows] = np.moveaxis(batch.derivatives(table, np.eye(size)[None]), 2, 0)
-        volumes[rows, :, 0] = batch.volumes * (1 if batch.radii is None else batch.radii)
-    factors = [(first, volumes, second) for first in slopes for second in slopes]
+def cell_moments(space: fem.FunctionSpace, pointwise: Pointwise, cells: Array) -> Iterator[Array]:
+    """∫ ∂iφ ∂jψ (cells, nodes, nodes) for all i and j, then ∫ w φ ψ if there is a w. Local."""
+    rule = basix.make_quadrature(space.mesh.basix_cell(), pointwise.quadrature_degree)
+    table = space.element.basix_element.tabulate(1, rule[0])[..., 0]
+    batch = cell_batch(space.mesh, rule, cells, pointwise.revolved)
+    slopes = list(np.moveaxis(batch.inverses.mT.copy() @ table[1:].swapaxes(0, 1).copy(), 2, 0))
+    volumes = batch.volumes[..., None].copy()
+    if batch.radii is not None:
+        volumes *= batch.radii[..., None]
+        slopes.append(table[0] / batch.radii[..., None].copy())
+    for first in slopes:
+        yield from map(partial(np.matmul, (volumes * first).mT), slopes)
     if pointwise.weight is not None:
-        factors.append((table[0], pointwise.weight[covered, None, None] * volumes, table[0]))
+        yield table[0].T @ (pointwise.weight[cells, None, None] * volumes * table[0])
 
+
+def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc.Mat]:
+    """The matrices of the `cell_moments`."""
+    mesh, index_map, cells = space.mesh, space.dofmap.index_map, pointwise.covered(space.mesh)
+    nodes, size = space.dofmap.list[cells], space.dofmap.list.shape[1]
     numbers = index_map.local_to_global(nodes.ravel()).astype(PETSc.IntType).reshape(nodes.shape)
     pattern = PETSc.Mat().create(mesh.comm)
     pattern.setSizes(((index_map.size_local, None),) * 2)
     pattern.setType("aij")
     pattern.setPreallocationCOO(numbers.repeat(size), np.tile(numbers, size).ravel())
     moments = []
-    for first, weights, second in factors:
-        pattern.setValuesCOO((first.mT @ (weights * second)).ravel())
+    for values in cell_moments(space, pointwise, cells):
+        pattern.setValuesCOO(values.ravel())
         moments.append(pattern.copy())
     pattern.destroy()
     return moments

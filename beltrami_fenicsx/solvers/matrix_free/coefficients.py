@@ -47,6 +47,10 @@ class Pointwise:
         table = np.vstack([by_direction.reshape(dim * dim, -1), np.diag(self.mass).ravel()])
         return (moments @ table[: moments.shape[1]]).reshape(-1, width, width)
 
+    def diagonals(self, moments: Array) -> Array:
+        """Those of the `blocks`."""
+        return moments @ np.einsum("kcc->kc", self.blocks(np.eye(moments.shape[1])))
+
 
 def analyse(form: ufl.Form) -> Pointwise:
     """The matrices of one cell integral of a product of gradients, with constant coefficients."""

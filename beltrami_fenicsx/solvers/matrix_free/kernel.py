@@ -107,8 +107,7 @@ class CellKernel:
         """This rank's contribution to the diagonal of A, ghosts included."""
         moments = np.zeros((self._nodes, self._dim**2 + 1))
         self._library("moments", self._operator, self._table, moments)
-        diagonals = np.einsum("kcc->kc", self._pointwise.blocks(np.eye(moments.shape[1])))
-        return (moments @ diagonals).ravel() * self._length ** (self._dim - 2)
+        return self._pointwise.diagonals(moments).ravel() * self._length ** (self._dim - 2)
 
 
 def _statements(stiffness: Array) -> tuple[str, Array]:

@@ -1,6 +1,6 @@
-/* Assemble, factorise and solve WIDTH sparse symmetric matrices that share one pattern.
+/* Factorise and solve WIDTH sparse symmetric matrices that share one pattern.
  *
- * Macros: DIM, and WIDTH (components). The factors are L D Lt, found row by row along the
+ * WIDTH counts the components. The factors are L D Lt, found row by row along the
  * elimination tree. L is kept in single precision, which halves the memory traffic; sums are in
  * double precision, so that a solve stays linear and symmetric.
  */
@@ -8,61 +8,6 @@
 
 #define FOR(i, n) for (int64_t i = 0; i < (n); ++i)
 #define EACH for (int c = 0; c < WIDTH; ++c)
-#define MOMENTS (DIM * (DIM + 1) / 2 + 1)
-
-/* The number of pairs i >= j of a cell's nodes that share a cluster, over all cells. */
-int64_t count_pairs(int64_t cells, int64_t nodes, const int32_t (*cluster)[nodes])
-{
-    int64_t count = 0;
-    FOR(cell, cells) FOR(i, nodes) if (cluster[cell][i] >= 0)
-        FOR(j, i + 1) count += cluster[cell][i] == cluster[cell][j];
-    return count;
-}
-
-/* For each such pair: both nodes, and the integrals of d_a(phi) d_b(psi), symmetrised and for
- * a >= b, and of weight * phi * psi, combined by `coefficients` into one entry a component. */
-void integrate(int64_t cells, int64_t nodes, int64_t points, const int32_t (*cluster)[nodes],
-               const int32_t (*dofs)[nodes], const double (*jacobians)[DIM][DIM][points],
-               const double *weights, const double (*rule)[points],
-               const double (*table)[nodes][points],
-               const double (*coefficients)[WIDTH], double (*restrict slopes)[DIM][points],
-               int32_t (*restrict pairs)[2], double (*restrict entries)[WIDTH])
-{
-    double inverse[DIM][DIM][points], volume[points];
-    FOR(cell, cells) {
-        FOR(q, points) {
-            double J[3][3] = {{0}, {0}, {0, 0, 1}}, cofactor[3][3], determinant = 0;
-            FOR(a, DIM) FOR(k, DIM) J[a][k] = jacobians[cell][a][k][q];
-            FOR(a, 3) FOR(k, 3)
-                cofactor[a][k] = J[(a + 1) % 3][(k + 1) % 3] * J[(a + 2) % 3][(k + 2) % 3]
-                               - J[(a + 1) % 3][(k + 2) % 3] * J[(a + 2) % 3][(k + 1) % 3];
-            FOR(k, 3) determinant += J[0][k] * cofactor[0][k];
-            FOR(a, DIM) FOR(k, DIM) inverse[a][k][q] = cofactor[a][k] / determinant;
-            volume[q] = rule[cell][q] * __builtin_fabs(determinant);
-        }
-        FOR(i, nodes) if (cluster[cell][i] >= 0) {
-            FOR(a, DIM) FOR(q, points) {
-                double sum = 0;
-                FOR(k, DIM) sum += inverse[a][k][q] * table[1 + k][i][q];
-                slopes[i][a][q] = sum;
-            }
-            FOR(j, i + 1) if (cluster[cell][i] == cluster[cell][j]) {
-                double moments[MOMENTS] = {0};
-                FOR(q, points) {
-                    FOR(a, DIM) FOR(b, a + 1)
-                        moments[a * (a + 1) / 2 + b] += volume[q]
-                            * (slopes[i][a][q] * slopes[j][b][q] + slopes[i][b][q] * slopes[j][a][q]);
-                    moments[MOMENTS - 1] += volume[q] * table[0][i][q] * table[0][j][q];
-                }
-                moments[MOMENTS - 1] *= weights[cell];
-                EACH (*entries)[c] = 0;
-                FOR(m, MOMENTS) EACH (*entries)[c] += moments[m] * coefficients[m][c];
-                (*pairs)[0] = dofs[cell][i], (*pairs)[1] = dofs[cell][j];
-                ++entries, ++pairs;
-            }
-        }
-    }
-}
 
 /* The elimination tree and the length of each column of L, from the strict lower triangle by
  * rows. Gives up and returns 0 once L has more than `limit` entries. */

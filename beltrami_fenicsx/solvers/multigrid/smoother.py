@@ -3,7 +3,7 @@
 A point smoother cannot damp an error that is smooth across a thin cell and rough along it, and
 neither can a coarser level. Clusters are the nodes that such cells tie together: lines, planes, and
 all the nodes of a sliver. The components keep separate blocks because supports and boundary
-penalties hold only some of them. blocks.c integrates and factorises them.
+penalties hold only some of them. blocks.c factorises them.
 """
 
 from pathlib import Path
@@ -11,21 +11,19 @@ from pathlib import Path
 from mpi4py import MPI
 from petsc4py import PETSc
 
-import basix
 import numpy as np
 import scipy
 from dolfinx import fem
 
-from ...arrays import Array
+from ...arrays import Array, in_batches
 from ...cells import is_simplex, lagrange
 from ...fem import spaces
-from ...mesh import connectivity, geometry
 from ...mesh.pieces import linked_sets
 from ...mesh.quality import POOR, CellShapes
 from ...runtime.compiler import Compiler, Library
 from ...runtime.parallel import on_any_rank, raising_on_all_ranks
+from ..assembly import cell_moments
 from ..krylov import Krylov
-from ..matrix_free.coefficients import Pointwise
 from ..system import LinearSystem
 
 # Lines in boxes are cheap, and pay from a shortness of two. Good simplices come close to that.
@@ -67,39 +65,24 @@ def node_clusters(
     return count, np.rint(shared[:, 0]).astype(np.int32) - 1
 
 
-def cluster_entries(
-    kernel: Library, system: LinearSystem, pointwise: Pointwise, clusters: Array
-) -> tuple[Array, Array]:
+def cluster_entries(system: LinearSystem, clusters: Array) -> tuple[Array, Array]:
     """Pairs of local nodes in one cluster, and what an owned cell adds there to each component.
 
-    A pair comes in one order only, and once for each cell that holds it. A body of revolution's
-    terms in 1/r are left out, since they are small beside those across a thin cell.
+    A pair comes in one order only, and once for each cell that holds it.
     """
-    space, mesh, width = system.space, system.space.mesh, system.constraints.width
-    dim, owned = mesh.topology.dim, connectivity.owned_cells(mesh)
-    shape = width, dim + pointwise.revolved
-    points, rule = basix.make_quadrature(mesh.basix_cell(), pointwise.quadrature_degree)
-    table = space.element.basix_element.tabulate(1, points)[..., 0].transpose(0, 2, 1)
-    by_direction = np.einsum("cacb->abc", pointwise.stiffness.reshape(shape * 2))
-    a, b = np.tril_indices(dim)
-    # The kernel's symmetrised moments count a = b twice.
-    stiffness = (by_direction[a, b] + by_direction[b, a]) / np.where(a == b, 4, 2)[:, None]
-    coefficients = np.vstack([stiffness, pointwise.mass])
-    weights = np.zeros(len(owned)) if pointwise.weight is None else pointwise.weight
-
-    labels = clusters[space.dofmap.list[owned]]
-    touched = pointwise.covered(mesh)[(labels[pointwise.covered(mesh)] >= 0).any(axis=1)]
-    count = kernel("count_pairs", len(touched), labels.shape[1], labels[touched])
-    pairs, entries, done = np.empty((count, 2), np.int32), np.empty((count, width)), 0
-    for cells in connectivity.in_batches(touched, len(points)):
-        own, jacobians = labels[cells], geometry.cell_jacobians(mesh, points, cells)
-        given = own, space.dofmap.list[cells], jacobians.transpose(0, 2, 3, 1), weights[cells]
-        radii = geometry.positions(mesh, points, cells)[..., 0] if pointwise.revolved else 1
-        rules = np.broadcast_to(rule * radii, (len(cells), len(rule)))
-        found = np.empty(table[1:].size), pairs[done:], entries[done:]
-        kernel("integrate", *own.shape, len(points), *given, rules, table, coefficients, *found)
-        done += kernel("count_pairs", *own.shape, own)
-    return pairs, entries
+    space, nodes = system.space, system.space.dofmap.list
+    pairs, entries = [np.zeros((0, 2), np.int32)], [np.zeros((0, system.constraints.width))]
+    for part in system.pointwise:
+        covered = part.covered(space.mesh)
+        touched = covered[(clusters[nodes[covered]] >= 0).any(axis=1)]
+        for cells in in_batches(touched, nodes.shape[1] ** 2 // 3):
+            labels = clusters[nodes[cells]][..., None]
+            chosen = np.flatnonzero(np.tril((labels == labels.mT) & (labels >= 0)))
+            moments = [one.take(chosen) for one in cell_moments(space, part, cells)]
+            cell, i, j = np.unravel_index(chosen, (len(cells), nodes.shape[1], nodes.shape[1]))
+            pairs.append(nodes[cells[cell], [i, j]].T)
+            entries.append(part.diagonals(np.transpose(moments)))
+    return np.concatenate(pairs), np.concatenate(entries)
 
 
 class Factors:
@@ -197,15 +180,13 @@ def block_jacobi(
     """The smoother of one level with this ``diagonal``, if affordable, and the nodes in blocks."""
     comm, width = compiler.comm, system.constraints.width
     source, finest_nodes = Path(__file__).with_name("blocks.c"), finest.unknowns // width
-    kernel = compiler.library(source, DIM=compiler.mesh.topology.dim, WIDTH=width)
+    kernel = compiler.library(source, WIDTH=width)
     for leniency in _LENIENCIES:
         count, clusters = node_clusters(system.space, finest.shapes, leniency)
         if not count:
             return None, clusters[:0]
         with raising_on_all_ranks(comm):
-            found = [cluster_entries(kernel, system, part, clusters) for part in system.pointwise]
-            by_kind = zip(*found, strict=True)
-            pairs, entries = found[0] if len(found) == 1 else map(np.concatenate, by_kind)
+            pairs, entries = cluster_entries(system, clusters)
         pairs, entries = _sent_home(system, count, clusters, pairs, entries)
         with raising_on_all_ranks(comm):
             on_diagonal = pairs[:, 0] == pairs[:, 1]
