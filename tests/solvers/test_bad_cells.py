@@ -1,5 +1,7 @@
 """Finding bad cells, smoothing by blocks, and factorising thin parts."""
 
+from mpi4py import MPI
+
 import exact
 import numpy as np
 import pytest
@@ -7,9 +9,14 @@ from meshes import CELL_TYPES, unit
 
 import beltrami_fenicsx as bf
 from beltrami_fenicsx.fem import spaces
+from beltrami_fenicsx.fem.constraints import Constraints
 from beltrami_fenicsx.mesh.quality import CellShapes
+from beltrami_fenicsx.problems.operators import stiffness_of
+from beltrami_fenicsx.solvers.assembly import assemble_system
+from beltrami_fenicsx.solvers.matrix_free.coefficients import Pointwise
 from beltrami_fenicsx.solvers.multigrid import smoother
 from beltrami_fenicsx.solvers.multigrid.smoother import node_clusters
+from beltrami_fenicsx.solvers.system import LinearSystem
 from benchmarks import iterations as bench
 
 pytestmark = [pytest.mark.parallel, pytest.mark.slow_on_ranks]
@@ -29,6 +36,23 @@ def test_stretched_cells_give_lines_and_planes(cell_type):
     assert shapes.widely_bad and count == 9 and (clusters >= 0).all()
     assert len(set(zip(clusters, sections, strict=True))) == len(set(sections))
     assert shapes.thickness == pytest.approx(32 / (34 if dim == 2 else 66))
+
+
+@pytest.mark.parametrize("material", [bf.PlaneStrain(0.3), bf.Axisymmetric(0.3)])
+def test_the_blocks_are_those_of_the_assembled_matrix(material):
+    square = bf.rectangle((1, 0), (17, 1), (3, 3), comm=MPI.COMM_SELF)
+    space = spaces.lagrange_space(square.mesh, 2, (2,))
+    stiffness, weights = stiffness_of(material, False), 1.0 + np.arange(9)
+    part = Pointwise(stiffness, np.array([2.0, 3]), weights, 4, None, material.revolved)
+    system = LinearSystem([part], Constraints.none(space))
+    _, clusters = node_clusters(space, system.shapes)
+    pairs, entries = smoother.cluster_entries(system, clusters)
+    found = np.zeros((len(clusters), len(clusters), 2))
+    np.add.at(found, (pairs.max(axis=1), pairs.min(axis=1)), entries)
+    dense = assemble_system(system)[0].convert("dense").getDenseArray()
+    together = np.tril(clusters[:, None] == clusters)
+    for k in range(2):
+        np.testing.assert_allclose(found[..., k], together * dense[k::2, k::2], atol=1e-9)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -4,23 +4,28 @@ import exact
 import numpy as np
 import pytest
 import scipy.linalg
+import ufl
 from dolfinx import fem
 from meshes import CELL_TYPES, distorted, unit
+from scipy.spatial.transform import Rotation
 
 import beltrami_fenicsx as bf
 from beltrami_fenicsx import forms
 from beltrami_fenicsx.fem import spaces
 from beltrami_fenicsx.fem.constraints import Constraints
-from beltrami_fenicsx.mesh import geometry
+from beltrami_fenicsx.fem.quadrature import FacetRule
+from beltrami_fenicsx.mesh import connectivity, geometry
 from beltrami_fenicsx.problems.operators import stiffness_of
 from beltrami_fenicsx.runtime.compiler import Compiler
-from beltrami_fenicsx.solvers.algebra import applied, multiply, owned_entries
+from beltrami_fenicsx.solvers.algebra import applied, diagonal_of, multiply, owned_entries
 from beltrami_fenicsx.solvers.assembly import assemble_system
 from beltrami_fenicsx.solvers.linear import LinearSolver, SolverChoice
 from beltrami_fenicsx.solvers.matrix_free.coefficients import Pointwise, analyse
+from beltrami_fenicsx.solvers.matrix_free.facets import FacetKernel, FacetMass
 from beltrami_fenicsx.solvers.matrix_free.operator import MatrixFree
-from beltrami_fenicsx.solvers.multigrid import cycle
+from beltrami_fenicsx.solvers.multigrid import cycle, hierarchy
 from beltrami_fenicsx.solvers.system import LinearSystem
+from benchmarks import iterations as bench
 
 PLATE = bf.PlaneStress(0.3)
 
@@ -131,6 +136,77 @@ def test_options_reach_the_sweeps_and_the_coarsest_solver():
     usual = iterations()
     assert iterations(mg_levels_ksp_max_it=8) < usual < iterations(mg_levels_ksp_max_it=1)
     assert iterations(mg_coarse_pc_type="jacobi") > usual
+
+
+@pytest.mark.parallel
+@pytest.mark.three_ranks
+@pytest.mark.parametrize("rough", [False, True])
+@pytest.mark.parametrize("cell_type", ["triangle", "tetrahedron"])
+def test_a_step_on_the_boundary_inverts_each_nodes_block(cell_type, rough):
+    dim = CELL_TYPES[cell_type]
+    mesh = distorted(dim, 3, degree=2, cell_type=cell_type).mesh
+    space, compiler = spaces.lagrange_space(mesh, 2, (dim,)), Compiler(mesh)
+    cells = ufl.inner(*map(ufl.grad, (ufl.TrialFunction(space), ufl.TestFunction(space))))
+    rule = FacetRule.on(mesh, connectivity.boundary_facets(mesh), 4)
+    springs = FacetMass(rule, np.einsum("fq,fqi,fqj->fqij", 90 * rule.areas, *[rule.normals] * 2))
+    system = LinearSystem(
+        [analyse(cells * ufl.dx(degree=4))], Constraints.none(space), facets=springs
+    )
+    matrix, x = assemble_system(system)[0], noise(system.constraints, 0).reshape(-1, dim)
+    diagonal, skipped = diagonal_of(matrix), np.arange(0, len(x), 3)
+    np.testing.assert_allclose(MatrixFree(system, compiler).diagonal, diagonal)
+
+    step = (x / diagonal.reshape(x.shape)).astype("f" if rough else "d")
+    rows = np.arange(*matrix.owner_range, dtype=np.int32).reshape(-1, dim)
+    expected = np.linalg.solve([matrix[own, own] for own in rows], x[..., None])[..., 0]
+    expected[skipped] = step[skipped]
+    FacetKernel(compiler, space, springs, rough).coupling(diagonal, skipped)(step)
+    np.testing.assert_allclose(step, expected, atol=1e-5 if rough else 1e-12)
+    matrix.destroy()
+
+
+@pytest.mark.parallel
+@pytest.mark.slow
+def test_the_stress_of_a_turned_body_takes_no_more_iterations():
+    def iterations(turn):
+        block = bf.box((0, 0, 0), (2, 1, 1), (10, 5, 5), cell_type="tetrahedron")
+        loads = {"xmin": bf.Fixed(), "xmax": bf.Traction(turn[:, 2])}
+        problem = bf.LoadProblem(
+            bf.mapped(block, lambda x: turn @ x, degree=1),
+            bf.Solid(0.3),
+            boundaries=loads,
+            petsc_options={"ksp_rtol": 1e-8},
+        )
+        return list(bench.solves(problem))[1].iterations
+
+    assert (
+        iterations(Rotation.from_rotvec((0.5, 0.6, 0.7)).as_matrix()) <= iterations(np.eye(3)) + 1
+    )
+
+
+@pytest.mark.parallel
+@pytest.mark.three_ranks
+@pytest.mark.parametrize("held", [True, False])
+@pytest.mark.parametrize("aggressive_levels", [0, 1])
+def test_a_displacement_is_aggregated_over_several_levels(monkeypatch, aggressive_levels, held):
+    """Without aggressive coarsening, some aggregates are a single node."""
+    monkeypatch.setattr(hierarchy, "_COARSEST_MOTIONS", 60)
+    monkeypatch.setitem(hierarchy._AGGREGATION, "pc_gamg_aggressive_coarsening", aggressive_levels)
+    space = spaces.lagrange_space(distorted(2, 60, cell_type="triangle").mesh, 1, (2,))
+    constraints, compiler = (
+        held_on_the_left(space) if held else Constraints.none(space),
+        Compiler(space.mesh),
+    )
+    part = Pointwise(stiffness_of(PLATE, False), np.zeros(2), None, 0)
+    modes = [] if held else spaces.rigid_modes(space)
+    system = LinearSystem([part], constraints, "definite", modes, spaces.rigid_modes)
+    matrix = assemble_system(system)[0]
+    load = multiply(matrix, noise(constraints, 0))
+    with LinearSolver(system, SolverChoice("multigrid", tolerance=1e-10), compiler, "") as solver:
+        found = owned_entries(solver.solution(load).x)
+        assert len(solver.ksp.getPC().getPythonContext().levels) > 1 and solver.iterations <= 20
+    np.testing.assert_allclose(multiply(matrix, found), load, atol=1e-8)
+    matrix.destroy()
 
 
 def test_a_material_of_the_same_kind_compiles_no_other_kernel(folder):

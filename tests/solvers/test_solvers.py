@@ -14,7 +14,7 @@ from beltrami_fenicsx.boundary import markers
 from beltrami_fenicsx.fem import spaces
 from beltrami_fenicsx.fem.constraints import Constraints
 from beltrami_fenicsx.fem.quadrature import FacetRule
-from beltrami_fenicsx.mesh import connectivity
+from beltrami_fenicsx.mesh import connectivity, geometry
 from beltrami_fenicsx.runtime.compiler import Compiler
 from beltrami_fenicsx.solvers.algebra import multiply
 from beltrami_fenicsx.solvers.assembly import assemble_system, constrain
@@ -88,6 +88,23 @@ def test_operators_agree_with_mass_and_boundary_terms_and_oblique_constraints(ce
     constraints = Constraints(space, nodes, free, 0 * free[:, 0])
     system = LinearSystem(parts, constraints, facets=FacetMass(rule, springs))
     assert_operators_agree(system, form + ufl.dot(u, n) * ufl.dot(v, n) * ufl.ds(degree=4))
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    "cell_type", ["quadrilateral", pytest.param("hexahedron", marks=pytest.mark.slow)]
+)
+def test_operators_agree_on_boxes_of_which_some_are_affine(cell_type):
+    def shape(x):
+        """Sheared throughout, and tapered on the right."""
+        return [x[0] + 0.3 * x[1], x[1] * (1 + np.maximum(x[0] - 0.5, 0)), x[2] - 0.2 * x[0]][:dim]
+
+    dim = CELL_TYPES[cell_type]
+    mesh = bf.mapped(unit(dim, 4, cell_type=cell_type), shape, degree=1).mesh
+    assert mesh.comm.allreduce(geometry.is_straight(mesh).sum()) == 4**dim / 2
+    space = spaces.lagrange_space(mesh, 2, (dim, dim))
+    form, _ = forms.stress_forms(space, (bf.PlaneStress, bf.Solid)[dim - 2](0.3))
+    assert_operators_agree(LinearSystem([analyse(form)], Constraints.none(space)), form)
 
 
 def held_on_the_left(cells):

@@ -25,17 +25,17 @@ void apply(int64_t facets, const int32_t (*nodes)[NODES], const real (*table)[NO
         union { row all; real each[WIDTH]; } values[POINTS];
         row fluxes[POINTS];
         FOR(q, POINTS) {
-            row sum = {0};
+            row sum = {};
             FOR(n, NODES) add(&sum, table[q][n], x + nodes[f][n]);
             values[q].all = sum;
         }
         FOR(q, POINTS) {
-            row sum = {0};
+            row sum = {};
             FOR(c, WIDTH) add(&sum, values[q].each[c], matrices[f][q] + c);
             fluxes[q] = sum;
         }
         FOR(n, NODES) {
-            row sum = {0};
+            row sum = {};
             FOR(q, POINTS) add(&sum, table[q][n], fluxes + q);
             add(y + nodes[f][n], scale, &sum);
         }
@@ -67,7 +67,7 @@ void invert(int64_t count, double (*a)[WIDTH][WIDTH])
 void transform(int64_t count, const int32_t *nodes, const row (*blocks)[WIDTH], real (*x)[WIDTH])
 {
     for (int64_t k = 0; k < count; ++k) {
-        row sum = {0};
+        row sum = {};
         FOR(c, WIDTH) add(&sum, x[nodes[k]][c], blocks[k] + c);
         __builtin_memcpy(x[nodes[k]], &sum, sizeof sum);
     }

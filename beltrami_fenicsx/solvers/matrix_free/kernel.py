@@ -91,7 +91,7 @@ class CellKernel:
         nodes = space.dofmap.list.take(cells, axis=0).mT.take(order, axis=1)
         # The fields of the struct `operator`, in its order.
         self._arrays = [nodes, *(np.ascontiguousarray(one, real) for one in reals)]
-        self._operator = np.intp([*metrics.shape[:2], *(a.ctypes.data for a in self._arrays)])
+        self._operator = np.array([*metrics.shape[:2], *(a.ctypes.data for a in self._arrays)])
 
         measured = 0 * points + connectivity.middle(element.cell_type) if straight else points
         slopes = geometry.coordinate_element(mesh).tabulate(1, measured)[1:].astype(real)

@@ -37,7 +37,6 @@ class MatrixFree:
         by_part = (cell_kernels(compiler, space, part, rough) for part in system.pointwise)
         self._cells = list(chain.from_iterable(by_part))
         self._facets = system.facets and FacetKernel(compiler, space, system.facets, rough)
-        self._kernels = [*self._cells, *filter(None, [self._facets])]
 
     @cached_property
     def diagonal(self) -> Array:
@@ -67,8 +66,10 @@ class MatrixFree:
         self._x.scatter_forward()
         x, y = self._x.array, self._y.array
         y[: len(self.x)], y[len(self.x) :] = load, 0
-        for kernel in self._kernels:
+        for kernel in self._cells:
             kernel(factor, x, y)
+        if self._facets:
+            self._facets(factor, x, y)
         return summed(self._y)
 
     def mult(self, matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
