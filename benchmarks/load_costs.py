@@ -111,7 +111,8 @@ def kernel(path: str) -> dict[str, Any]:
     mesh = bf.read_mesh(path).mesh
     space, compiler = spaces.lagrange_space(mesh, 2, (9,)), Compiler(mesh)
     rows = equations_of(bf.Solid(0.3)).rows.reshape(-1, 27)
-    pointwise = Pointwise(rows.T @ rows, np.ones(9), np.ones(len(space.dofmap.list)), 4)
+    owned = np.arange(len(space.dofmap.list))
+    pointwise = Pointwise(rows.T @ rows, np.ones(9), np.ones(len(owned)), 4, owned)
     x, y = np.ones((2, 9 * space.dofmap.index_map.size_local))
     # Multiply-adds at one point: gradients to and from 10 nodes, the metric twice, the stiffness.
     point = 2 * 9 * 10 * 3 + 2 * 27 * 3 + np.count_nonzero(pointwise.stiffness)

@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         stack.callback(FOR_CASE_FILE.reset, FOR_CASE_FILE.set(True))
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", sys.stderr)
         try:
             _run(_parser().parse_args(arguments))
         except (ValueError, TypeError, OSError, ImportError, ConvergenceError) as error:
@@ -63,10 +63,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if comm.size > 1:
             comm.Abort(code)
         return code
-
-
-def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    say(f"warning: {message}", sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:

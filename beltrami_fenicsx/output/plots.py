@@ -24,6 +24,7 @@ def draw(scene: Scene, screenshot: PathLike | None) -> None:
     notebook = "ipykernel" in sys.modules and hasattr(
         sys.modules["IPython"].get_ipython(), "kernel"
     )
+    screen = sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
     if screenshot is not None:
         with replacing_on_success(picture_path(screenshot)) as scratch:
             by_matplotlib.draw(scene, scratch)
@@ -31,7 +32,7 @@ def draw(scene: Scene, screenshot: PathLike | None) -> None:
         by_matplotlib.draw(scene, picture := io.BytesIO())
         inline = import_module("IPython.display")
         inline.display(inline.Image(picture.getvalue()))
-    elif _has_screen() and _opengl_works():
+    elif screen and _opengl_works():
         from .pictures import by_pyvista
 
         by_pyvista.show(scene)
@@ -44,10 +45,6 @@ def picture_path(path: PathLike) -> Path:
     if Path(path).suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise ValueError(f"Cannot write the picture {path}; end its name in .png or .jpg.")
     return Path(path)
-
-
-def _has_screen() -> bool:
-    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
 
 
 @cache

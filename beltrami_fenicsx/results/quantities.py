@@ -28,10 +28,6 @@ def _mean(full: Array) -> Array:
     return np.einsum("...ii->...", full) / 3
 
 
-def _deviator(full: Array) -> Array:
-    return full - _mean(full)[..., None, None] * np.eye(3)
-
-
 def _von_mises(full: Array) -> Array:
     normal = sum((full[..., k, k] - full[..., k - 1, k - 1]) ** 2 for k in range(3))
     return np.sqrt(normal / 2 + 3 * sum(full[..., k - 1, k] ** 2 for k in range(3)))
@@ -127,7 +123,7 @@ def quantity(name: str, dim: int, *, scalar: bool = False) -> Callable[[Array], 
     if not scalar:
         known["stress"] = lambda full: full[..., :dim, :dim]
         known["full_stress"] = known["material_stress"] = lambda full: full
-        known["deviator"] = _deviator
+        known["deviator"] = lambda full: full - _mean(full)[..., None, None] * np.eye(3)
         known["principal_stresses"] = lambda full: np.linalg.eigvalsh(full)[..., ::-1]
     if name not in known:
         raise ValueError(f"Unknown quantity {name!r}; use one of {', '.join(known)}.")

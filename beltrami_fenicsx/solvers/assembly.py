@@ -83,7 +83,7 @@ def cell_moments(space: fem.FunctionSpace, pointwise: Pointwise, cells: Array) -
 
 def scalar_moments(space: fem.FunctionSpace, pointwise: Pointwise) -> list[PETSc.Mat]:
     """The matrices of the `cell_moments`."""
-    mesh, index_map, cells = space.mesh, space.dofmap.index_map, pointwise.covered(space.mesh)
+    mesh, index_map, cells = space.mesh, space.dofmap.index_map, pointwise.cells
     nodes, size = space.dofmap.list[cells], space.dofmap.list.shape[1]
     numbers = index_map.local_to_global(nodes.ravel()).astype(PETSc.IntType).reshape(nodes.shape)
     pattern = PETSc.Mat().create(mesh.comm)

@@ -32,7 +32,7 @@ def diagnosis(ksp: PETSc.KSP, system: LinearSystem, facts: str) -> ConvergenceEr
 
     factorised = factorises(ksp)
     if on_any_rank(ksp.comm.tompi4py(), _factor_lacks_memory(ksp.getPC())):
-        return out_of_memory(system, factorised)
+        return _out_of_memory(system, factorised)
 
     bends = system.smooth_modes is not None
     hinge = find_hinge(system.constraints) if bends else None
@@ -112,14 +112,14 @@ def _factor_lacks_memory(pc: PETSc.PC) -> bool:
     return pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY
 
 
-def is_lack_of_memory(error: BaseException | None) -> bool:
+def _is_lack_of_memory(error: BaseException | None) -> bool:
     """Whether an allocation failed, in Python, in PETSc, or in a callback that PETSc made."""
     if isinstance(error, PETSc.Error):
-        return error.ierr == _PETSC_OUT_OF_MEMORY or is_lack_of_memory(error.__cause__)
+        return error.ierr == _PETSC_OUT_OF_MEMORY or _is_lack_of_memory(error.__cause__)
     return isinstance(error, MemoryError)
 
 
-def out_of_memory(system: LinearSystem, factorised: bool) -> FinalConvergenceError:
+def _out_of_memory(system: LinearSystem, factorised: bool) -> FinalConvergenceError:
     """The error for a solver that could not get its memory. It does not communicate."""
     size = f" for {system.unknowns:,} unknowns"
     cure = "a coarser mesh, a lower degree, or more memory"
@@ -131,10 +131,10 @@ def out_of_memory(system: LinearSystem, factorised: bool) -> FinalConvergenceErr
 
 @contextmanager
 def naming_lack_of_memory(system: LinearSystem, factorised: bool) -> Iterator[None]:
-    """Turn a failed allocation into `out_of_memory`."""
+    """Turn a failed allocation into `_out_of_memory`."""
     try:
         yield
     except (MemoryError, PETSc.Error) as error:
-        if not is_lack_of_memory(error):
+        if not _is_lack_of_memory(error):
             raise
-        raise out_of_memory(system, factorised) from None
+        raise _out_of_memory(system, factorised) from None

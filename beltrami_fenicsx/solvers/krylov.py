@@ -15,7 +15,7 @@ from ..errors import ConvergenceError
 from ..runtime.parallel import sum_over_ranks
 from ..runtime.progress import Ticker
 from .algebra import diagonal_of, multiply
-from .failures import diagnosis, factorises, is_lack_of_memory, out_of_memory
+from .failures import diagnosis, factorises, naming_lack_of_memory
 from .system import Kind, LinearSystem
 
 Options = Mapping[str, Any]
@@ -106,10 +106,9 @@ class Krylov(ExitStack):
         if norm == 0:
             return np.zeros_like(load)
         try:
-            self.ksp.solve(self._load, self._solution)
+            with naming_lack_of_memory(self._subject, factorises(self.ksp)):
+                self.ksp.solve(self._load, self._solution)
         except PETSc.Error as error:
-            if is_lack_of_memory(error):
-                raise out_of_memory(self._subject, factorises(self.ksp)) from None
             # What a Python callback raises, such as Ctrl-C, comes back wrapped.
             if error.__cause__ is not None and not isinstance(error.__cause__, PETSc.Error):
                 raise error.__cause__ from None

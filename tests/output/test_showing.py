@@ -46,7 +46,7 @@ def test_a_window_holds_the_body(monkeypatch):
     if not plots._opengl_works():
         pytest.skip("needs OpenGL")
     shown = []
-    monkeypatch.setattr(plots, "_has_screen", lambda: True)
+    monkeypatch.setenv("WAYLAND_DISPLAY", "any")
     monkeypatch.setattr(pyvista, "OFF_SCREEN", True)
     monkeypatch.setattr(pyvista.Plotter, "show", lambda own: shown.append(own.screenshot()))
     bending = bf.Dirichlet(lambda x: [[x[1], 0, 0], [0, 0, 0], [0, 0, 0]])

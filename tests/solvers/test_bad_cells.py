@@ -43,7 +43,7 @@ def test_the_blocks_are_those_of_the_assembled_matrix(material):
     square = bf.rectangle((1, 0), (17, 1), (3, 3), comm=MPI.COMM_SELF)
     space = spaces.lagrange_space(square.mesh, 2, (2,))
     stiffness, weights = stiffness_of(material, False), 1.0 + np.arange(9)
-    part = Pointwise(stiffness, np.array([2.0, 3]), weights, 4, None, material.revolved)
+    part = Pointwise(stiffness, np.array([2.0, 3]), weights, 4, np.arange(9), material.revolved)
     system = LinearSystem([part], Constraints.none(space))
     _, clusters = node_clusters(space, system.shapes)
     pairs, entries = smoother.cluster_entries(system, clusters)

@@ -197,7 +197,8 @@ def test_a_displacement_is_aggregated_over_several_levels(monkeypatch, aggressiv
         held_on_the_left(space) if held else Constraints.none(space),
         Compiler(space.mesh),
     )
-    part = Pointwise(stiffness_of(PLATE, False), np.zeros(2), None, 0)
+    cells = connectivity.owned_cells(space.mesh)
+    part = Pointwise(stiffness_of(PLATE, False), np.zeros(2), None, 0, cells)
     modes = [] if held else spaces.rigid_modes(space)
     system = LinearSystem([part], constraints, "definite", modes, spaces.rigid_modes)
     matrix = assemble_system(system)[0]

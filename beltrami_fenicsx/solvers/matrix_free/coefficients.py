@@ -5,7 +5,6 @@ from functools import cache, partial
 
 import numpy as np
 import ufl
-from dolfinx.mesh import Mesh
 from ufl.classes import Argument, Expr
 from ufl.utils.stacks import StackDict
 
@@ -24,7 +23,7 @@ class Pointwise:
         mass: A factor for each component.
         weight: w on each owned cell; None if there is no mass term.
         quadrature_degree: That of the integral.
-        cells: The owned cells that it covers; None for all.
+        cells: The owned cells that it covers.
         revolved: Whether the integrand has the factor r, and D the third direction of `CellBatch`.
     """
 
@@ -32,12 +31,8 @@ class Pointwise:
     mass: Array
     weight: Array | None
     quadrature_degree: int
-    cells: Array | None = None
+    cells: Array
     revolved: bool = False
-
-    def covered(self, mesh: Mesh) -> Array:
-        """Its owned cells."""
-        return owned_cells(mesh) if self.cells is None else self.cells
 
     def blocks(self, moments: Array) -> Array:
         """Matrix blocks for pairs of nodes, from rows of their ∫ ∂iφ ∂jψ and then ∫ w φ ψ."""
@@ -58,7 +53,8 @@ def analyse(form: ufl.Form) -> Pointwise:
     (responses,) = linear_map(integral.integrand(), test, trial)
     width, degree = len(responses), integral.metadata()["quadrature_degree"]
     stiffness = responses[:, :-1, :, :-1].reshape(width * mesh_of(test).geometric_dimension, -1)
-    return Pointwise(stiffness, np.zeros(width), None, degree)
+    cells = owned_cells(test.ufl_function_space().mesh)
+    return Pointwise(stiffness, np.zeros(width), None, degree, cells)
 
 
 def linear_map(expression: Expr, *arguments: Argument) -> Array:

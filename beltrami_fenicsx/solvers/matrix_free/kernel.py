@@ -29,7 +29,7 @@ def cell_kernels(
     for a mesh with none, so that the next mesh compiles nothing. ``rough`` ones are for a
     smoother: they have single precision, and take nearly straight cells for straight.
     """
-    mesh, cells = space.mesh, pointwise.covered(space.mesh)
+    mesh, cells = space.mesh, pointwise.cells
     exact = 2 * space.element.basix_element.degree - 2 * (pointwise.weight is None)
     simplex, kinds = connectivity.is_simplex(mesh.basix_cell()), [True, False]
     if simplex and pointwise.quadrature_degree < exact:

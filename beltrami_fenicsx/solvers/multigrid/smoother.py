@@ -73,8 +73,7 @@ def cluster_entries(system: LinearSystem, clusters: Array) -> tuple[Array, Array
     space, nodes = system.space, system.space.dofmap.list
     pairs, entries = [np.zeros((0, 2), np.int32)], [np.zeros((0, system.constraints.width))]
     for part in system.pointwise:
-        covered = part.covered(space.mesh)
-        touched = covered[(clusters[nodes[covered]] >= 0).any(axis=1)]
+        touched = part.cells[(clusters[nodes[part.cells]] >= 0).any(axis=1)]
         for cells in in_batches(touched, nodes.shape[1] ** 2 // 3):
             labels = clusters[nodes[cells]][..., None]
             chosen = np.flatnonzero(np.tril((labels == labels.mT) & (labels >= 0)))
