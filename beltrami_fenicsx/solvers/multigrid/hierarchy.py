@@ -38,7 +38,8 @@ _COARSEST_MOTIONS = 3000
 _AGGREGATION = {
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.01,
-    # Only the levels are wanted.
+    # Only the levels are wanted, and a rough end of the spectrum smooths them as well.
+    "pc_gamg_esteig_ksp_max_it": 4,
     "mg_levels_ksp_type": "preonly",
     "mg_levels_pc_type": "none",
     "mg_coarse_pc_type": "none",
