@@ -80,4 +80,4 @@ def test_iterations_under_real_loads():
     with pytest.warns(bf.StressWarning, match="singular"):
         solution = benchmarks.le10((8, 14, 8)).problem.solve()
     assert solution.unknowns == 50_286
-    assert solution.solver == "multigrid" and solution.iterations <= allowed(20)
+    assert solution.solver == "multigrid" and solution.iterations <= allowed(3)

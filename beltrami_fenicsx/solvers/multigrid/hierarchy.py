@@ -38,8 +38,7 @@ _COARSEST_MOTIONS = 3000
 _AGGREGATION = {
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.01,
-    # Only the levels are wanted, and a rough end of the spectrum smooths them as well.
-    "pc_gamg_esteig_ksp_max_it": 4,
+    # Only the levels are wanted.
     "mg_levels_ksp_type": "preonly",
     "mg_levels_pc_type": "none",
     "mg_coarse_pc_type": "none",
@@ -155,6 +154,8 @@ def _with_smooth_modes(owner: Krylov, system: LinearSystem, compiler: Compiler) 
     with Krylov(compiler.comm, "aggregation", system) as scratch:
         matrix = scratch.own(assemble_system(system)[0])
         matrix.setNearNullSpace(scratch.own(null_space(matrix, system.smooth_modes(system.space))))
+        # Products with it are dear, and a rough end of its spectrum gives as good a prolongation.
+        scratch.configure({"pc_gamg_esteig_ksp_max_it": 4})
         found = _aggregate(scratch, matrix, _COARSEST_MOTIONS)[::-1]
         smoothers = map(scratch.ksp.getPC().getMGSmoother, range(len(found)))
         matrices = [owner.own(smoother.getOperators()[0]) for smoother in smoothers]
