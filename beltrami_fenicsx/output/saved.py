@@ -140,9 +140,7 @@ def _write_dataset(file: h5py.File, name: str, stream: Stream) -> None:
     # Chunks of whole rows. h5py's own choice splits columns, so each piece would rewrite many.
     chunks = (min(rows_within(_CHUNK_BYTES, shape, dtype), shape[0]), *shape[1:])
     checked = {"chunks": chunks, "fletcher32": True} if stream.nbytes else {}
-    dataset, end = file.create_dataset(name, shape, dtype, **checked), 0
-    for piece in stream.pieces():
-        dataset[end : (end := end + len(piece))] = piece
+    stream.copy_into(file.create_dataset(name, shape, dtype, **checked))
 
 
 def load(path: Path, comm: MPI.Comm, causes: int) -> Record:

@@ -64,6 +64,12 @@ def _cpu_description() -> str:
     return "\n".join(sorted({x for x in lines if x.partition(":")[0].strip() in _CPU_FIELDS}))
 
 
+def cpu_fingerprint() -> str | None:
+    """A short name for this CPU's instruction set; None where it cannot be told."""
+    described = _cpu_description()
+    return hashlib.sha256(described.encode()).hexdigest()[:12] if described else None
+
+
 def vector_lanes() -> int:
     """How many doubles a kernel should work on at once."""
     return 8 if "avx512f" in _cpu_description() else 4
@@ -71,7 +77,7 @@ def vector_lanes() -> int:
 
 def compile_flags() -> list[str]:
     """C flags for this machine. They are part of every cache key, so they name the CPU."""
-    cpu = _cpu_description() and hashlib.sha256(_cpu_description().encode()).hexdigest()[:12]
+    cpu = cpu_fingerprint()
     return [*_PORTABLE_FLAGS, *(["-march=native", f"-DBELTRAMI_CPU_{cpu}"] if cpu else [])]
 
 

@@ -33,6 +33,13 @@ class Stream:
         """The size of the whole array."""
         return math.prod(self.shape) * self.dtype.itemsize
 
+    def copy_into(self, target: Any) -> None:
+        """Fill an array or an HDF5 dataset of the same shape."""
+        start = 0
+        for piece in self.pieces():
+            target[start : start + len(piece)] = piece
+            start += len(piece)
+
 
 def rows_within(limit: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> int:
     """How many rows of an array fit into ``limit`` bytes; at least one. Local."""
@@ -88,9 +95,15 @@ def stream_to_root(
 
 def rows_on_root(comm: MPI.Comm, rows: Array) -> Array:
     """All ranks' rows on rank 0, in rank order; no rows on the others."""
-    pieces = [rows[:0]]
-    stream_to_root(comm, {"rows": rows}, lambda streams: pieces.extend(streams["rows"].pieces()))
-    return np.concatenate(pieces)
+    whole = rows[:0]
+
+    def collect(streams: dict[str, Stream]) -> None:
+        nonlocal whole
+        whole = np.empty(streams["rows"].shape, streams["rows"].dtype)
+        streams["rows"].copy_into(whole)
+
+    stream_to_root(comm, {"rows": rows}, collect)
+    return whole
 
 
 def stream_from_root(comm: MPI.Comm, source: Any) -> Stream:

@@ -31,7 +31,7 @@ def compile_area(cache):
 
 def test_unlike_cpus_do_not_share_kernels(tmp_path, monkeypatch):
     for count, cpu in enumerate(["one", "other"], start=1):
-        monkeypatch.setattr(compiler, "_cpu_description", lambda cpu=cpu: cpu)
+        monkeypatch.setattr(compiler, "cpu_fingerprint", lambda cpu=cpu: cpu)
         assert len(compile_area(tmp_path)) == count
 
 
